@@ -1,0 +1,385 @@
+"""The pseudo-arclength engine: the one loop that follows every curve.
+
+It knows a residual, its linear solve and some test functions, all through `Problem`. The same source runs in the
+interpreter for a Python problem, and is compiled when an entry hands it a borrowed named tuple, so it keeps to the
+part of Python and NumPy that Numba accepts.
+"""
+
+import math
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from systems.jit import Floats, Integers, compilable, either_way
+
+NEWTON_ITERATIONS = 9
+ROOT_ITERATIONS = 60
+ROUNDING = 4 * np.finfo(float).eps
+NOISE_ALLOWANCE = 100.0  # Newton's method may stall this many tolerances from the curve, on a noisy residual.
+LOCATION_GAIN = 1e-3  # Events are solved for this much more tightly than steps.
+LARGEST_GROWTH = 2.0
+CAUTION = 0.8
+FINE_STEP = 1e-6  # Below this only the geometry can refuse a step: test functions need not be smooth.
+APPROACH = 0.95  # The share of the way taken towards a bound on which there is no solution.
+REACHED = 1e-7  # Nearer than this to such a bound, the curve has run up to it.
+
+# What `Problem.visit` is told, besides the index of a test function that vanished.
+STEP = -1
+MARK = -2
+RETURN = -3  # The leading parameter passes its starting value in its starting direction: the curve may have closed.
+
+
+class Ending(IntEnum):
+    NONE = 0
+    STOPPED = 1  # by `Problem.visit`, which knows why
+    RANGE = 2
+    UNDEFINED = 3
+    BUDGET = 4
+    STALLED = 5
+
+
+class Point(NamedTuple):
+    u: Floats  # the unknowns, parameters last
+    tangent: Floats  # of unit length in the problem's weights
+    tests: Floats
+    notes: Floats  # whatever else the problem worked out here; the engine only carries it
+
+
+class Control(NamedTuple):
+    """Lengths are in the problem's weights, in which a parameter's whole range should measure about 1."""
+
+    lower: Floats  # bounds on the last len(lower) unknowns
+    upper: Floats
+    mark_axes: Integers  # A mark is set where parameter mark_axes[k] has the value mark_values[k].
+    mark_values: Floats
+    first_step: float = 1e-2
+    largest_step: float = 0.04
+    smallest_step: float = 1e-11
+    largest_turn: float = 0.2  # radians in one step
+    tolerance: float = 1e-9  # on the last Newton correction
+    noise: float = 1e-9  # A test function has no sign until it is this far from zero.
+    first_side: float = 0.0  # the sign presumed for a test function that starts without one
+    budget: int = 3000  # steps, refused ones included
+
+
+@compilable
+class Problem(Protocol):
+    """N - 1 equations F(u) = 0 in N unknowns."""
+
+    def linearize(self, u: Floats) -> bool:
+        """Evaluate F and its Jacobian J, and keep them. False where they are undefined."""
+
+    def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
+        """The solutions of [J; row] v = -[F; offset] and [J; row] v = [0; 1], with NaN if there are none."""
+
+    def weights(self, u: Floats) -> Floats:
+        """The diagonal of an inner product in which units do not matter."""
+
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats]:
+        """The test functions and the notes, just after `linearize` within a tolerance of `u`."""
+
+    def pace(self, here: Point, there: Point) -> float:
+        """How much of its own allowance for change the problem sees used by a step. Above 1 the step is refused."""
+
+    def visit(self, point: Point, event: int) -> bool:
+        """Take the next point of the curve, in order. False ends the curve there."""
+
+    def adapt(self, point: Point) -> Point:
+        """The point to go on from: this one, or a new one with the same tests after a change of mesh or chart."""
+
+
+@either_way
+def inner(a: Floats, b: Floats, weights: Floats) -> float:
+    return (a * b * weights).sum()
+
+
+@either_way
+def correct(problem: Problem, guess: Floats, row: Floats, tolerance: float) -> tuple[Point, Ending]:
+    """Newton's method within the hyperplane through `guess` that is normal to `row`.
+
+    The point's tangent has a positive product with `row`. Unless the ending is NONE, the point means nothing.
+    """
+    weights = problem.weights(guess)
+    floor = ROUNDING * math.sqrt(inner(guess, guess, weights))
+    u, previous = guess, math.inf
+    for iteration in range(NEWTON_ITERATIONS):
+        if not problem.linearize(u):
+            return Point(u, row, row, row), Ending.UNDEFINED
+        correction, direction = problem.solve(row, 0.0)
+        size = math.sqrt(inner(correction, correction, weights))
+        length = math.sqrt(inner(direction, direction, weights))
+        if not math.isfinite(size + length):
+            break
+        u = u + correction
+        slow = size > 0.5 * previous
+        if size <= tolerance + floor or (slow and size <= NOISE_ALLOWANCE * (tolerance + floor)):
+            tangent = direction / length
+            tests, notes = problem.observe(u, tangent)
+            return Point(u, tangent, tests, notes), Ending.NONE
+        if size > previous and iteration > 1:
+            break
+        previous = size
+    return Point(u, row, row, row), Ending.STALLED
+
+
+@either_way
+def correct_at(problem: Problem, guess: Floats, index: int, sign: float, tolerance: float) -> tuple[Point, Ending]:
+    """Newton's method with unknown `index` held at its guess. Along the tangent it moves as `sign` says."""
+    row = np.zeros(len(guess))
+    row[index] = sign
+    point, failure = correct(problem, guess, row, tolerance)
+    point.u[index] = guess[index]
+    return point, failure
+
+
+@either_way
+def _between(here: Point, there: Point, length: float, share: float) -> Floats:
+    """The cubic through two points with their tangents."""
+    rest = 1.0 - share
+    a, b = rest * rest * (1.0 + 2.0 * share), share * share * (1.0 + 2.0 * rest)
+    slope = length * share * rest
+    return a * here.u + b * there.u + (slope * rest) * here.tangent - (slope * share) * there.tangent
+
+
+@either_way
+def _distance(here: Point, there: Point, weights: Floats) -> float:
+    chord = there.u - here.u
+    return math.sqrt(inner(chord, chord, weights))
+
+
+@either_way
+def _root(
+    problem: Problem, here: Point, there: Point, index: int, level: float, is_test: bool, control: Control
+) -> tuple[Point, bool]:
+    """Solve for where a test function, or else an unknown, has the value `level`: regula falsi, Anderson-Björck.
+
+    Also says whether the corrector held to the end; if not, the point is the nearest that was reached.
+    """
+    weights = problem.weights(here.u)
+    row = weights * (there.u - here.u)
+    old, new = here, there
+    at_old = (old.tests[index] if is_test else old.u[index]) - level
+    at_new = (new.tests[index] if is_test else new.u[index]) - level
+    if at_old * at_new >= 0.0:
+        return (old if abs(at_old) < abs(at_new) else new), True
+    forward = -1.0  # the sign of the way from new to old along the curve
+    for _ in range(ROOT_ITERATIONS):
+        length = _distance(old, new, weights)
+        share = at_new / (at_new - at_old)
+        if length * share <= LOCATION_GAIN * control.tolerance and new.u is not there.u:
+            break
+        guess = _between(new, old, forward * length, share)
+        point, failure = correct(problem, guess, row, control.tolerance)
+        if failure != Ending.NONE:
+            return new, length * share <= NOISE_ALLOWANCE * control.tolerance
+        value = (point.tests[index] if is_test else point.u[index]) - level
+        if value * at_new < 0.0:
+            old, at_old, forward = new, at_new, -forward
+        else:
+            shrink = 1.0 - value / at_new
+            at_old *= shrink if shrink > 0.0 else 0.5
+        new, at_new = point, value
+    return new, True
+
+
+@either_way
+def _crossing(
+    problem: Problem, here: Point, there: Point, index: int, level: float, control: Control
+) -> tuple[Point, bool]:
+    """The point between two others at which unknown `index` is exactly `level`."""
+    if there.u[index] == level:
+        return there, True
+    weights = problem.weights(here.u)
+    length, rise = _distance(here, there, weights), there.u[index] - here.u[index]
+    if abs(length * (there.tangent[index] - here.tangent[index])) < 0.5 * abs(rise):
+        guess = _between(here, there, length, (level - here.u[index]) / rise)
+        guess[index] = level
+        point, failure = correct_at(problem, guess, index, math.copysign(1.0, rise), control.tolerance)
+        if failure == Ending.NONE and _distance(here, point, weights) <= 1.1 * length:
+            return point, True
+    point, solved = _root(problem, here, there, index, level, False, control)
+    exact = point.u.copy()
+    exact[index] = level
+    return Point(exact, point.tangent, point.tests, point.notes), solved
+
+
+@either_way
+def _passes(before: float, after: float, level: float) -> bool:
+    return before != level and (before - level) * (after - level) <= 0.0
+
+
+@either_way
+def _insert(events: list[tuple[float, int, Point]], place: float, event: int, point: Point) -> None:
+    position = len(events)
+    while position > 0 and events[position - 1][0] > place:
+        position -= 1
+    events.insert(position, (place, event, point))
+
+
+@either_way
+def _events(
+    problem: Problem, start: Point, here: Point, there: Point, sides: Floats, control: Control
+) -> tuple[list[tuple[float, int, Point]], bool]:
+    """All that happens in a step, in order and with `there` last; and whether all of it could be solved for."""
+    weights = problem.weights(here.u)
+    events = [(math.inf, STEP, there)]
+    all_solved = True
+    for index in np.nonzero(sides * there.tests < -control.noise)[0]:
+        point, solved = _root(problem, here, there, index, 0.0, True, control)
+        _insert(events, _distance(here, point, weights), index, point)
+        all_solved &= solved
+    first = len(here.u) - len(control.lower)
+    for k in range(len(control.mark_axes)):
+        index, level = first + control.mark_axes[k], control.mark_values[k]
+        if _passes(here.u[index], there.u[index], level):
+            point, solved = _crossing(problem, here, there, index, level, control)
+            _insert(events, _distance(here, point, weights), MARK, point)
+            all_solved &= solved
+    back = _leading(start, control) - len(control.lower)
+    index, level = len(here.u) + back, start.u[back]
+    if _passes(here.u[index], there.u[index], level) and (there.u[index] - here.u[index]) * start.tangent[back] > 0.0:
+        point, solved = _crossing(problem, here, there, index, level, control)
+        if solved:
+            _insert(events, _distance(here, point, weights), RETURN, point)
+    return events, all_solved
+
+
+@either_way
+def _leading(point: Point, control: Control) -> int:
+    """The parameter that moves fastest at a point, for its range."""
+    count = len(control.lower)
+    return int(np.argmax(np.abs(point.tangent[-count:]) / (control.upper - control.lower)))
+
+
+@either_way
+def _hides_a_level(here: Point, there: Point, length: float, control: Control) -> bool:
+    """Whether a parameter turns back within a step so near a mark or bound that it may have crossed it twice."""
+    for axis in range(len(control.lower)):
+        index = axis - len(control.lower)
+        slope = here.tangent[index]
+        if slope * there.tangent[index] >= 0.0:
+            continue
+        ends = max(here.u[index], there.u[index]) if slope > 0.0 else min(here.u[index], there.u[index])
+        reach = ends + 0.5 * length * slope * abs(there.tangent[index]) / abs(slope - there.tangent[index])
+        if reach < control.lower[axis] or reach > control.upper[axis]:
+            return True
+        for k in range(len(control.mark_axes)):
+            if control.mark_axes[k] == axis and _passes(ends, reach, control.mark_values[k]):
+                return True
+    return False
+
+
+@either_way
+def _hides_two_zeros(earlier: Floats, before: float, here: Point, there: Point, length: float, noise: float) -> bool:
+    """Whether the parabola through a test function's last three values dips towards zero unseen within the step."""
+    slope = (there.tests - here.tests) / length
+    bend = (slope - (here.tests - earlier) / before) / (length + before)
+    sag = bend * (0.25 * length * length)
+    # Four times the sag is allowed for, since a parabola is only a rough picture of a test function.
+    for k in np.nonzero(np.abs(sag) > 0.25 * np.minimum(np.abs(here.tests), np.abs(there.tests)) + noise)[0]:
+        a, b, dip = here.tests[k], there.tests[k], 4.0 * sag[k]
+        turns_inside = a * b > 0.0 and dip * a > 0.0 and abs(b - a) < 4.0 * abs(dip)
+        if turns_inside and min(abs(a), abs(b)) > noise and a * (0.5 * (a + b) - dip - (b - a) ** 2 / (16.0 * dip)) < 0:
+            return True
+    return False
+
+
+@either_way
+def _room(point: Point, control: Control) -> tuple[float, int, float]:
+    """How far the tangent runs before it meets a bound, with that bound's unknown and value."""
+    room, bounded, bound = math.inf, 0, 0.0
+    for axis in range(len(control.lower)):
+        index = len(point.u) - len(control.lower) + axis
+        slope = point.tangent[index]
+        level = control.upper[axis] if slope > 0.0 else control.lower[axis]
+        # A curve that lies along a bound does not leave through it.
+        if abs(slope) > 1e-9 * (control.upper[axis] - control.lower[axis]) and (level - point.u[index]) / slope < room:
+            room, bounded, bound = (level - point.u[index]) / slope, index, level
+    return max(room, 0.0), bounded, bound
+
+
+@either_way
+def _kept_inside(problem: Problem, here: Point, there: Point, control: Control) -> tuple[Point, bool]:
+    """`there`, or the point at which the way to it leaves the bounds; and whether it does."""
+    left = False
+    for axis in range(len(control.lower)):
+        index = len(here.u) - len(control.lower) + axis
+        level = min(max(there.u[index], control.lower[axis]), control.upper[axis])
+        if abs(there.u[index] - level) > 1e-12 * (control.upper[axis] - control.lower[axis]):
+            there, left = _crossing(problem, here, there, index, level, control)[0], True
+    return there, left
+
+
+@either_way
+def _strain(here: Point, guess: Floats, there: Point, weights: Floats, control: Control) -> float:
+    """How much of the allowance for turning, and for missing the prediction, a step has used."""
+    turn, miss = there.tangent - here.tangent, there.u - guess
+    length = _distance(here, there, weights) + control.tolerance * NOISE_ALLOWANCE
+    angle = max(math.sqrt(inner(turn, turn, weights)), math.sqrt(inner(miss, miss, weights)) / length)
+    return angle / control.largest_turn
+
+
+@either_way
+def follow(problem: Problem, start: Point, control: Control) -> Ending:
+    """Show `problem` every point of its curve after `start`, in the direction of the tangent, and say why it ended.
+
+    `start` comes from `correct` or `correct_at`, or is a singular point with the tangent of the branch wanted.
+    """
+    here, step = start, control.first_step
+    sides = np.where(np.abs(start.tests) > control.noise, np.sign(start.tests), control.first_side)
+    bend, earlier, before = np.zeros(len(start.u)), start.tests, math.inf
+    barred = False  # The bound ahead has refused a landing.
+    for _ in range(control.budget):
+        weights = problem.weights(here.u)
+        room, bounded, bound = _room(here, control)
+        if room == 0.0:
+            return Ending.RANGE
+        landing = step >= room and not barred
+        length = room if landing else min(step, APPROACH * room) if barred else step
+        guess = here.u + length * here.tangent + (0.5 * length * length) * bend
+        if landing:
+            guess[bounded] = bound
+            there, failure = correct_at(problem, guess, bounded, here.tangent[bounded], control.tolerance)
+        else:
+            there, failure = correct(problem, guess, weights * here.tangent, control.tolerance)
+
+        strain = math.inf if failure != Ending.NONE else _strain(here, guess, there, weights, control)
+        at_bound = landing
+        if strain <= 1.0:
+            there, left = _kept_inside(problem, here, there, control)
+            at_bound |= left
+        if strain <= 1.0 and length > FINE_STEP:
+            hides = _hides_a_level(here, there, length, control) or (
+                before < math.inf and _hides_two_zeros(earlier, before, here, there, length, control.noise)
+            )
+            strain = math.inf if hides else max(strain, problem.pace(here, there))
+        if strain <= 1.0:
+            events, solved = _events(problem, start, here, there, sides, control)
+            if solved or length <= FINE_STEP:
+                for _, event, point in events:
+                    if not problem.visit(point, event):
+                        return Ending.STOPPED
+                if at_bound:
+                    return Ending.RANGE
+                sides = np.where(np.abs(there.tests) > control.noise, np.sign(there.tests), sides)
+                bend, earlier, before = (there.tangent - here.tangent) / length, here.tests, length
+                here = problem.adapt(there)
+                if here.u is not there.u:
+                    bend = np.zeros(len(here.u))
+                step = min(step, length * LARGEST_GROWTH) if length < step else step
+                step = min(step * min(LARGEST_GROWTH, CAUTION / max(strain, 0.1)), control.largest_step)
+                barred = barred and length == APPROACH * room
+                if barred and room - length < REACHED:
+                    return Ending.UNDEFINED
+                continue
+
+        if landing and failure != Ending.NONE:
+            barred = True
+        else:
+            step, barred = length * (max(0.3, CAUTION / strain) if 1.0 < strain < math.inf else 0.5), False
+        if room < REACHED and failure != Ending.NONE:
+            return Ending.UNDEFINED
+        if step < control.smallest_step:
+            return Ending.UNDEFINED if failure == Ending.UNDEFINED else Ending.STALLED
+    return Ending.BUDGET

@@ -1,0 +1,1 @@
+"""The figures and claims of the papers, written against the public API."""

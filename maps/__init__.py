@@ -1,0 +1,1 @@
+"""Stroboscopic and piecewise maps: itineraries, words, the Farey tree, attractors and scans."""

@@ -1,0 +1,1 @@
+"""Continuation and bifurcation analysis: type the equations, name a range, get the whole diagram."""

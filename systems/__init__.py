@@ -1,0 +1,1 @@
+"""What a model is: its formulas, its native code, and its flow with events."""

@@ -1,0 +1,146 @@
+"""A model's mathematics, free of its names and numbers: what is differentiated and compiled."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import symengine as se
+
+from systems.functions import Expression
+from systems.translation import TIME, ZERO, Definition, Switch, Translator
+
+Named = tuple[tuple[str, str], ...]
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A model's formulas as text. Models that differ only in their parameters' numbers share one outline."""
+
+    source: str
+    discrete: bool
+    field: Named
+    independent: tuple[str, ...]
+    derived: Named
+    define: tuple[tuple[str, Definition], ...]
+    start: Named
+    forcing_period: str | None
+    resets: tuple[tuple[str, Named], ...]
+    angles: Named
+
+
+@dataclass(frozen=True)
+class Reset:
+    holds: Expression  # 0 or 1, from the switches
+    image: tuple[Expression, ...]  # the whole state afterwards
+
+
+class Equations:
+    """The expressions of a model, in the symbols `state`, `TIME`, `parameters` and those of its `switches`."""
+
+    def __init__(self, outline: Outline) -> None:
+        self.discrete = outline.discrete
+        self.variable_names = tuple(name for name, _ in outline.field)
+        self.parameter_names = outline.independent
+        self.state = tuple(se.Symbol(f"state{i}") for i in range(len(outline.field)))
+        self.parameters = tuple(se.Symbol(f"parameter{i}") for i in range(len(outline.independent)))
+        derived = {name: Definition(text, f"[parameters] {name}") for name, text in outline.derived}
+        translator = self._translator = Translator(
+            dict(zip(self.variable_names, self.state, strict=True)),
+            dict(zip(self.parameter_names, self.parameters, strict=True)),
+            {**derived, **dict(outline.define)},
+            outline.source,
+            outline.discrete,
+        )
+        self.switches: list[Switch] = translator.switches
+        self.derived = {name: self._constant(translator.named(name), derived[name]) for name in derived}
+        section = "map" if self.discrete else "ode"
+        self.field = tuple(
+            translator.translate(Definition(text, f"[{section}] {name}")) for name, text in outline.field
+        )
+        self.conditions = tuple(c for c in translator.conditions if c.free_symbols & translator.moving)
+        self.resets = tuple(self._reset(i, when, dict(image)) for i, (when, image) in enumerate(outline.resets, 1))
+        self.start = self._for_each_variable("start", dict(outline.start))
+        self.angles = self._for_each_variable("angles", dict(outline.angles))  # 0 for a variable that is no angle
+        self.forcing_period = None
+        if outline.forcing_period is not None:
+            self.forcing_period = self._read_constant(Definition(outline.forcing_period, "[forcing] period"))
+        self._check_unused(outline.define)
+        self.switches = self._needed([*self.field, *(e for r in self.resets for e in (r.holds, *r.image))])
+
+    @property
+    def arguments(self) -> tuple[Expression, ...]:
+        """The order in which compiled code takes its inputs."""
+        return (*self.state, TIME, *self.parameters, *(switch.symbol for switch in self.switches))
+
+    @cached_property
+    def depends_on_time(self) -> bool:
+        images = (value for reset in self.resets for value in reset.image)
+        return any(TIME in e.free_symbols for e in (*self.field, *images, *(s.level for s in self.switches)))
+
+    @property
+    def is_smooth(self) -> bool:
+        return not self.switches and not self.resets
+
+    def pointwise(self, expression: Expression) -> Expression:
+        """`expression` with each switch replaced by what it stands for. Differentiate before calling this."""
+        for switch in reversed(self.switches):
+            if switch.symbol in expression.free_symbols:
+                expression = expression.xreplace({switch.symbol: switch.value})
+        return expression
+
+    def constants(self, expressions: Sequence[Expression], parameters: Sequence[float]) -> list[float]:
+        """The values of expressions of the parameters alone; NaN or infinite where they are undefined."""
+        if not expressions:
+            return []
+        function = se.Lambdify([TIME, *self.parameters], list(expressions), backend="lambda", real=True)
+        return np.ravel(function([0.0, *parameters])).tolist()
+
+    def _needed(self, expressions: Iterable[Expression]) -> list[Switch]:
+        symbols = set().union(*(expression.free_symbols for expression in expressions))
+        for switch in reversed(self.switches):
+            if switch.symbol in symbols:
+                symbols |= switch.level.free_symbols
+        return [switch for switch in self.switches if switch.symbol in symbols]
+
+    def _check_unused(self, define: Iterable[tuple[str, Definition]]) -> None:
+        """A fault in a definition is reported even if no equation uses it yet."""
+        for name, definition in define:
+            self._translator.named(name, tuple(se.Symbol(f"argument{i}") for i in range(len(definition.arguments))))
+
+    def _constant(self, expression: Expression, definition: Definition) -> Expression:
+        expression = self.pointwise(expression)
+        if expression.free_symbols & {TIME, *self.state}:
+            cause = "it may depend on parameters only. A quantity that depends on t or a variable belongs in [define]"
+            raise self._translator.refusal(definition, cause)
+        return expression
+
+    def _read_constant(self, definition: Definition) -> Expression:
+        return self._constant(self._translator.translate(definition), definition)
+
+    def _for_each_variable(self, section: str, texts: dict[str, str]) -> tuple[Expression, ...]:
+        return tuple(
+            self._read_constant(Definition(texts[name], f"[{section}] {name}")) if name in texts else ZERO
+            for name in self.variable_names
+        )
+
+    def _reset(self, number: int, when: str, image: dict[str, str]) -> Reset:
+        condition = Definition(when, f"reset {number}, when")
+        holds = self._translator.translate(condition)
+        if holds.free_symbols & {TIME, *self.state}:
+            raise self._translator.refusal(condition, "a reset needs an inequality, such as x >= 1")
+        return Reset(
+            holds,
+            tuple(
+                self._translator.translate(Definition(image[name], f"reset {number}, set {name}"))
+                if name in image
+                else symbol
+                for name, symbol in zip(self.variable_names, self.state, strict=True)
+            ),
+        )
+
+
+@lru_cache(maxsize=64)
+def equations_of(outline: Outline) -> Equations:
+    """The equations of an outline, translated once. Raises InputError if a formula is at fault."""
+    return Equations(outline)

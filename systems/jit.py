@@ -1,0 +1,186 @@
+"""How kernels are compiled: once for all models, cached on disk, and reaching a model's code through a pointer.
+
+Python calls an `@entry`. Entries call `@kernel`s, which allocate nothing and so carry no reference counting. A
+kernel takes its many arrays as one `borrow`ed named tuple, which is passed as a single pointer.
+"""
+
+import hashlib
+import inspect
+import os
+import re
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    infer_getattr,
+    intrinsic,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    overload_method,
+    register_jitable,
+    register_model,
+)
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T")
+
+ROOT = Path(__file__).parent.parent
+OWN_IMPORT = re.compile(r"^from ((?:systems|maps|continuation)[.\w]*) import", re.MULTILINE)
+OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _cache_root() -> Path:
+    home = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    folder = Path(os.environ.get("MEDIANT_CACHE") or Path(home, "mediant"))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="mediant-"))
+    return folder
+
+
+@cache
+def _source(path: Path) -> tuple[bytes, list[Path]]:
+    """A file's digest, and the project's files that it imports from."""
+    text = path.read_text(encoding="utf-8")
+    imported = (ROOT.joinpath(*name.split(".")).with_suffix(".py") for name in OWN_IMPORT.findall(text))
+    return hashlib.sha256(text.encode()).digest(), [file for file in imported if file.exists()]
+
+
+@cache
+def _cache_folder(module: str) -> str:
+    """Numba misses a change to a callee in another file, so the folder is named by every source that can matter."""
+    files = [Path(str(sys.modules[module].__file__))]
+    for file in files:
+        files.extend(imported for imported in _source(file)[1] if imported not in files)
+    digest = hashlib.sha256(b"".join([numba.__version__.encode(), *(_source(file)[0] for file in files)]))
+    return str(_cache_root() / f"{module}-{digest.hexdigest()[:16]}")
+
+
+def _compile(function: F, **options: Any) -> F:
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
+    try:
+        return numba.njit(function, cache=True, **OPTIONS, **options)
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+def entry(function: F) -> F:
+    """Compile a function that Python may call. It may allocate, and it releases the interpreter lock."""
+    return _compile(function, nogil=True, _nrt=True)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only compiled code calls, and that allocates nothing. Calling it from Python crashes."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def either_way(function: F) -> F:
+    """Leave a function to the interpreter when Python calls it, and compile it when compiled code does."""
+    return register_jitable(_nrt=True, **OPTIONS)(function)
+
+
+@intrinsic
+def call_native(_: Any, address: Any, data: Any, out: Any, arguments: Any) -> Any:
+    """Call the C function `void f(double *out, const double *arguments, void *data)` at an integer address."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arrays = [
+            context.make_array(kind)(context, builder, value).data
+            for kind, value in zip(signature.args[2:], values[2:], strict=True)
+        ]
+        prototype = ir.FunctionType(ir.VoidType(), [arrays[0].type, arrays[1].type, cgutils.voidptr_t])
+        function = builder.inttoptr(values[0], prototype.as_pointer())
+        builder.call(function, [*arrays, builder.inttoptr(values[1], cgutils.voidptr_t)])
+        return context.get_dummy_value()
+
+    return types.void(address, data, out, arguments), generate
+
+
+class _Borrowed(types.Type):
+    """A pointer to a named tuple on the stack of the entry that borrowed it."""
+
+    def __init__(self, record: Any) -> None:
+        self.record = record
+        super().__init__(f"Borrowed({record.instance_class.__module__}.{record})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return f"Borrowed{hashlib.sha256(self.name.encode()).hexdigest()[:12]}", ()
+
+    def field_type(self, name: str) -> Any:
+        """Nested named tuples are borrowed too, so that reaching into one copies nothing."""
+        kind = self.record[self.record.fields.index(name)]
+        return _Borrowed(kind) if isinstance(kind, types.BaseNamedTuple) else kind
+
+
+@register_model(_Borrowed)
+class _BorrowedModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Borrowed) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.record).get_value_type().as_pointer())
+
+
+@infer_getattr
+class _BorrowedFields(AttributeTemplate):
+    key = _Borrowed
+
+    def generic_resolve(self, kind: _Borrowed, name: str) -> Any:
+        return kind.field_type(name) if name in kind.record.fields else None
+
+
+@lower_getattr_generic(_Borrowed)
+def _get_field(context: Any, builder: Any, kind: _Borrowed, pointer: Any, name: str) -> Any:
+    field = cgutils.gep_inbounds(builder, pointer, 0, kind.record.fields.index(name))
+    if isinstance(kind.field_type(name), _Borrowed):
+        return field
+    return impl_ret_borrowed(context, builder, kind.field_type(name), builder.load(field))
+
+
+@lower_setattr_generic(_Borrowed)
+def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
+    kind, given = signature.args
+    value = context.cast(builder, values[1], given, kind.field_type(name))
+    builder.store(value, cgutils.gep_inbounds(builder, values[0], 0, kind.record.fields.index(name)))
+
+
+@intrinsic
+def _borrow(_: Any, record: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return cgutils.alloca_once_value(builder, values[0])
+
+    return _Borrowed(record)(record), generate
+
+
+borrow: Callable[[T], T] = _borrow
+"""In an entry, a pointer to a named tuple that the entry was given. Its scalar fields can be assigned to, and keep
+their new values until the entry returns."""
+
+
+def compilable(protocol: type[T]) -> type[T]:
+    """Let compiled code call a protocol's methods on any borrowed named tuple whose class has them."""
+    for name, method in vars(protocol).items():
+        if not name.startswith("_"):
+
+            def find(self: _Borrowed, *arguments: Any, name: str = name, **named: Any) -> Any:
+                return getattr(self.record.instance_class, name, None)
+
+            find.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
+            overload_method(_Borrowed, name, strict=False, jit_options={"_nrt": True, **OPTIONS})(find)
+    return protocol

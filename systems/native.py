@@ -1,0 +1,98 @@
+"""Native code for a list of expressions and their exact derivatives."""
+
+import ctypes
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import symengine as se
+
+from systems.functions import Expression
+from systems.jit import Floats, Integers, call_native, kernel
+
+OPTIMIZATION_LEVEL = 2
+
+
+class Function(NamedTuple):
+    """What a kernel needs to call compiled expressions.
+
+    The code writes `size` values, then the derivatives that are not identically zero: entry k of them is that of value
+    `rows[k]` by symbol `columns[k]`.
+    """
+
+    address: int
+    data: int
+    size: int
+    rows: Integers
+    columns: Integers
+
+
+def is_zero(expression: Expression) -> bool:
+    """Whether an expression is 0 as written, in every branch."""
+    if isinstance(expression, se.Piecewise):
+        return all(is_zero(branch) for branch in expression.args[::2])
+    return bool(expression == 0)
+
+
+def derivatives(values: Sequence[Expression], by: Sequence[Expression]) -> list[tuple[int, int, Expression]]:
+    """(row, column, derivative) for each entry of the Jacobian that is not identically zero."""
+    column_of = {symbol: column for column, symbol in enumerate(by)}
+    found = []
+    for row, value in enumerate(values):
+        for column in sorted(column_of[symbol] for symbol in value.free_symbols if symbol in column_of):
+            if not is_zero(derivative := value.diff(by[column])):
+                found.append((row, column, derivative))
+    return found
+
+
+class Compiled:
+    """Compiled `values` of `arguments`, with the given entries of their Jacobian of `width` columns.
+
+    Keep this object for as long as its `function` is in use: it owns the code.
+    """
+
+    def __init__(
+        self,
+        arguments: Sequence[Expression],
+        values: Sequence[Expression],
+        entries: Sequence[tuple[int, int, Expression]] = (),
+        width: int = 0,
+    ) -> None:
+        outputs = [*values, *(derivative for _, _, derivative in entries)]
+        self.length, self.width = len(outputs), width
+        address = data = 0
+        if outputs:
+            self._code = se.Lambdify(
+                list(arguments), outputs, backend="llvm", real=True, cse=True, opt_level=OPTIMIZATION_LEVEL
+            )
+            pointer, context = self._code.as_ctypes()
+            address, data = ctypes.cast(pointer, ctypes.c_void_p).value or 0, context.value
+        rows, columns = (np.array([entry[i] for entry in entries], dtype=np.int64) for i in (0, 1))
+        self.function = Function(address, data, len(values), rows, columns)
+
+    def __call__(self, arguments: Floats) -> tuple[Floats, Floats]:
+        """The values and their dense Jacobian at one vector of arguments."""
+        out = np.empty(self.length)
+        if self.length:
+            self._code.unsafe_real(np.ascontiguousarray(arguments, dtype=float), out)
+        _, _, size, rows, columns = self.function
+        jacobian = np.zeros((size, self.width))
+        jacobian[rows, columns] = out[size:]
+        return out[:size], jacobian
+
+
+@kernel
+def evaluate(function: Function, arguments: Floats, out: Floats) -> None:
+    """Write the values, then the non-zero derivatives, to `out`."""
+    if function.size:
+        call_native(function.address, function.data, out, arguments)
+
+
+@kernel
+def scatter(function: Function, out: Floats, jacobian: Floats) -> None:
+    """Spread the derivatives that `evaluate` left in `out` over a dense matrix."""
+    for row in range(function.size):
+        for column in range(jacobian.shape[1]):
+            jacobian[row, column] = 0.0
+    for k in range(len(function.rows)):
+        jacobian[function.rows[k], function.columns[k]] = out[function.size + k]

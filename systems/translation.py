@@ -1,0 +1,280 @@
+"""From formula trees to SymEngine expressions in which every discontinuity is a named switch.
+
+A switch is a symbol that stands for the outcome of a comparison (0 or 1) or of a floor (any integer). With the
+switches held fixed, which is a *mode*, every expression is smooth and can be differentiated exactly.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+
+import symengine as se
+
+from systems.errors import InputError, suggestion
+from systems.formulas import Call, FormulaError, Name, Node, Number, Operation, parse
+from systems.functions import SMOOTH, Expression, without_removable_singularities
+
+TIME = se.Symbol("time")
+HALF = se.Rational(1, 2)
+ZERO, ONE = se.Integer(0), se.Integer(1)
+RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
+LARGEST_EXACT_EXPONENT = 64
+
+
+@dataclass
+class Switch:
+    """For a comparison, `symbol` is 1 where `level` > 0, or >= 0 if `inclusive`. For a floor it is floor(`level`)."""
+
+    symbol: Expression
+    level: Expression
+    is_floor: bool = False
+    inclusive: bool = False
+    is_kink: bool = False  # It came only from abs, min or max, which are continuous.
+
+    @property
+    def value(self) -> Expression:
+        """What the symbol stands for."""
+        if self.is_floor:
+            return se.floor(self.level)
+        return indicator(self.level >= 0 if self.inclusive else self.level > 0)
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A named formula. `place` says where the user wrote it, as in "[define] leak(s)"."""
+
+    text: str
+    place: str
+    arguments: tuple[str, ...] = ()
+
+
+def indicator(relation: Expression) -> Expression:
+    """1 where a SymEngine relation holds, else 0."""
+    if relation in (se.true, se.false):
+        return ONE if relation == se.true else ZERO
+    return se.Piecewise((ONE, relation), (ZERO, True))
+
+
+def choose(truth: Expression, then: Expression, otherwise: Expression) -> Expression:
+    """`then` where the 0-or-1 expression `truth` is 1. The branch not taken may be undefined."""
+    if truth.is_Number or then == otherwise:
+        return then if truth != 0 else otherwise
+    return se.Piecewise((then, truth > HALF), (otherwise, True))
+
+
+def _real(value: Expression, position: int | None = None) -> Expression:
+    """`value`, unless it is a constant that is no finite real number."""
+    if not value.free_symbols:
+        try:
+            finite = math.isfinite(float(value.n(53, real=True)))
+        except (RuntimeError, TypeError, OverflowError):
+            finite = False
+        if not finite:
+            raise FormulaError("a constant in it is not a finite real number", position)
+    return value
+
+
+def _number(text: str) -> Expression:
+    """Decimals stay exact, so that a factor typed twice is recognised as the same factor."""
+    value = float(text)
+    if not math.isfinite(value):
+        raise FormulaError(f"the number {text} is too large")
+    exact = Fraction(repr(value))
+    if max(exact.numerator, exact.denominator) > 10**15:
+        return se.RealDouble(value)
+    return se.Rational(exact.numerator, exact.denominator)
+
+
+def _power(base: Expression, exponent: Expression) -> Expression:
+    if exponent.is_Number and abs(float(exponent)) > LARGEST_EXACT_EXPONENT:
+        exponent = se.RealDouble(float(exponent))  # An exact 9^9^9 would fill the memory.
+    return _real(base**exponent)
+
+
+class Translator:
+    """Translates the formulas of one model, gathering its switches on the way.
+
+    Users' names never reach SymEngine, whose common-subexpression pass confuses some of them with its own.
+    """
+
+    def __init__(
+        self,
+        variables: Mapping[str, Expression],
+        parameters: Mapping[str, Expression],
+        definitions: Mapping[str, Definition],
+        source: str,
+        discrete: bool,
+    ) -> None:
+        self.switches: list[Switch] = []
+        self.conditions: list[Expression] = []  # of each `if`, abs, min and max, in the order written
+        self.moving = {TIME, *variables.values()}
+        self._values = {**variables, **parameters}
+        self._definitions = definitions
+        self._source = source
+        self._discrete = discrete
+        self._open: list[str] = []
+        self._calls: dict[tuple[str, tuple[Expression, ...]], Expression] = {}
+        self._nonsmooth: dict[str, tuple[int | None, Callable[..., Expression]]] = {
+            "abs": (1, lambda x: self._kink(-x, -x, x)),
+            "min": (None, lambda *xs: reduce(lambda a, b: self._kink(b - a, a, b), xs)),
+            "max": (None, lambda *xs: reduce(lambda a, b: self._kink(a - b, a, b), xs)),
+            "sign": (1, self._sign),
+            "heaviside": (1, lambda x: 1 - self._noted(self._positive(-x))),
+            "floor": (1, self._floor),
+            "ceil": (1, lambda x: -self._floor(-x)),
+            "mod": (2, lambda x, modulus: x - modulus * self._floor(_real(x / modulus))),
+            "pulse": (2, self._pulse),
+        }
+
+    def translate(self, definition: Definition, bound: Mapping[str, Expression] | None = None) -> Expression:
+        """The expression of a formula, with `bound` as its function arguments. Raises InputError."""
+        try:
+            return self._value(parse(definition.text), bound or {})
+        except FormulaError as error:
+            raise self.refusal(definition, error.cause, error.position) from None
+        except RecursionError:
+            raise self.refusal(definition, "it is nested too deeply") from None
+
+    def refusal(self, definition: Definition, cause: str, position: int | None = None) -> InputError:
+        """An error that shows the file, the formula and the place in it."""
+        text = "".join(character if character.isprintable() else " " for character in definition.text)
+        pointer = "" if position is None else f"\n    {' ' * position}^"
+        ending = "" if cause.endswith((".", "?")) else "."
+        return InputError(f"In {self._source}, {definition.place}: {cause}{ending}\n    {text}{pointer}")
+
+    def named(self, name: str, arguments: tuple[Expression, ...] = ()) -> Expression:
+        """The value of a defined quantity or function."""
+        if (name, arguments) not in self._calls:
+            if name in self._open:
+                circle = " -> ".join([*self._open[self._open.index(name) :], name])
+                raise InputError(f"In {self._source}, these definitions are circular: {circle}. Break the circle.")
+            definition = self._definitions[name]
+            self._open.append(name)
+            bound = dict(zip(definition.arguments, arguments, strict=True))
+            self._calls[name, arguments] = self.translate(definition, bound)
+            self._open.pop()
+        return self._calls[name, arguments]
+
+    def _value(self, node: Node, bound: Mapping[str, Expression]) -> Expression:
+        match node:
+            case Number(text):
+                return _number(text)
+            case Name():
+                return bound[node.name] if node.name in bound else self._name(node, bound)
+            case Call():
+                return self._call(node, tuple(self._value(argument, bound) for argument in node.arguments))
+            case Operation("if", (condition, then, otherwise)):
+                truth = self._noted(self._truth(condition, bound))
+                return choose(truth, self._value(then, bound), self._value(otherwise, bound))
+            case Operation("and" | "or" | "not"):
+                return self._logic(node.operator, [self._truth(argument, bound) for argument in node.arguments])
+        return self._arithmetic(node.operator, [self._value(argument, bound) for argument in node.arguments])
+
+    def _name(self, node: Name, bound: Mapping[str, Expression]) -> Expression:
+        name = node.name
+        if name in self._values:
+            return self._values[name]
+        if name in self._definitions:
+            if self._definitions[name].arguments:
+                raise FormulaError(f"'{name}' is a function, and needs its arguments", node.position)
+            return self.named(name)
+        if name in ("t", "pi"):
+            return TIME if name == "t" else se.pi
+        known = [*bound, *self._values, *self._definitions, "t", "pi"]
+        raise FormulaError(f"'{name}' is not defined. {suggestion(name, known)}", node.position)
+
+    def _call(self, node: Call, arguments: tuple[Expression, ...]) -> Expression:
+        own = {
+            name: len(definition.arguments) for name, definition in self._definitions.items() if definition.arguments
+        }
+        library = {**SMOOTH, **self._nonsmooth}
+        if node.name not in own and node.name not in library:
+            advice = suggestion(node.name, [*own, *library])
+            if node.name in self._values or node.name in self._definitions:
+                advice = f"For a product, write {node.name}*(...)."
+            raise FormulaError(f"'{node.name}' is not a function. {advice}", node.position)
+        count = own[node.name] if node.name in own else library[node.name][0]
+        if count is not None and count != len(arguments):
+            cause = f"'{node.name}' takes {count} argument{'s' * (count > 1)}, not {len(arguments)}"
+            raise FormulaError(cause, node.position)
+        if node.name in own:
+            return self.named(node.name, arguments)
+        return _real(library[node.name][1](*arguments), node.position)
+
+    def _arithmetic(self, operator: str, values: list[Expression]) -> Expression:
+        match operator:
+            case "+":
+                return se.Add(*values)
+            case "*":
+                return without_removable_singularities(se.Mul(*values))
+            case "negate":
+                return -values[0]
+            case "invert":
+                return _real(1 / values[0])
+            case "^":
+                return _power(*values)
+        left, right = values
+        if operator in ("==", "!="):
+            equal = indicator(se.Eq(left, right))
+            return equal if operator == "==" else 1 - equal
+        return self._positive(left - right if ">" in operator else right - left, inclusive="=" in operator)
+
+    def _truth(self, node: Node, bound: Mapping[str, Expression]) -> Expression:
+        value = self._value(node, bound)
+        is_logical = isinstance(node, Operation) and node.operator in (*RELATIONS, "and", "or", "not")
+        return value if is_logical else 1 - indicator(se.Eq(value, 0))
+
+    @staticmethod
+    def _logic(operator: str, truths: list[Expression]) -> Expression:
+        if operator == "and":
+            return se.Mul(*truths)
+        none = se.Mul(*(1 - truth for truth in truths))
+        return none if operator == "not" else 1 - none
+
+    def _noted(self, truth: Expression) -> Expression:
+        if truth not in self.conditions:
+            self.conditions.append(truth)
+        return truth
+
+    def _positive(self, level: Expression, inclusive: bool = False, is_kink: bool = False) -> Expression:
+        """1 where `level` is positive. One surface gets one switch, however often and whichever way it is written."""
+        if not level.free_symbols:
+            return indicator(se.true if float(level) > 0 or (inclusive and float(level) == 0) else se.false)
+        switch = Switch(se.Symbol(f"switch{len(self.switches)}"), level, inclusive=inclusive, is_kink=is_kink)
+        if not level.free_symbols & self.moving:
+            return switch.value
+        for known in self.switches:
+            # Only a map can rest on the surface itself, so only there does < differ from <=.
+            same = known.level == level and (not self._discrete or known.inclusive == inclusive)
+            opposite = se.expand(known.level + level, deep=False) == 0
+            if not known.is_floor and (same or (opposite and (not self._discrete or known.inclusive != inclusive))):
+                known.is_kink &= is_kink
+                known.inclusive |= same and inclusive
+                return known.symbol if same else 1 - known.symbol
+        return self._register(switch)
+
+    def _register(self, switch: Switch) -> Expression:
+        self.switches.append(switch)
+        self.moving.add(switch.symbol)
+        return switch.symbol
+
+    def _kink(self, level: Expression, then: Expression, otherwise: Expression) -> Expression:
+        return choose(self._noted(self._positive(level, is_kink=True)), then, otherwise)
+
+    def _sign(self, x: Expression) -> Expression:
+        negative = self._noted(self._positive(-x))
+        return (1 - 2 * negative) * (1 - indicator(se.Eq(x, 0))) if self._discrete else 1 - 2 * negative
+
+    def _floor(self, level: Expression) -> Expression:
+        if not level.free_symbols:
+            return se.Integer(math.floor(float(level)))
+        for known in self.switches:
+            if known.is_floor and known.level == level:
+                return known.symbol
+        return self._register(Switch(se.Symbol(f"switch{len(self.switches)}"), level, is_floor=True, inclusive=True))
+
+    def _pulse(self, period: Expression, duty: Expression) -> Expression:
+        phase = TIME + period * (self._floor(_real(-TIME / period)) + 1)  # in (0, period]
+        return self._positive(duty * period - phase, inclusive=True)
