@@ -225,8 +225,12 @@ def _events(
     weights = problem.weights(here.u)
     events = [(math.inf, STEP, there)]
     all_solved = True
+    point, solved, last = there, True, -1
     for index in np.nonzero(sides * there.tests < -control.noise)[0]:
-        point, solved = _root(problem, here, there, index, 0.0, True, control)
+        # The two members of a complex pair give one test function twice.
+        if last < 0 or here.tests[index] != here.tests[last] or there.tests[index] != there.tests[last]:
+            point, solved = _root(problem, here, there, index, 0.0, True, control)
+        last = index
         _insert(events, _distance(here, point, weights), index, point)
         all_solved &= solved
     first = len(here.u) - len(control.lower)

@@ -1,0 +1,124 @@
+"""The automatic driver: follows every branch that the families can reach, and joins them at their special points."""
+
+from collections import deque
+from collections.abc import Iterable, Sequence
+
+import networkx as nx
+import numpy as np
+
+from continuation.branches import Findings, SpecialPoint
+from continuation.family import Family, Landmark, Seed, Task, Trace
+
+# Two special points are one if they agree this well, in shares of the range and of the variables' sizes. The state is
+# far less certain than the parameter where branches meet.
+SAME_PARAMETER = 1e-7
+SAME_STATE = 1e-4
+SAME_MARK = 1e-6
+ADVICE = {
+    "budget": "it used up its steps. Raise max_steps to go further",
+    "stalled": "Newton's method failed at the smallest step. The solution may be singular or not smooth there",
+    "interrupted": "it was interrupted",
+}
+
+
+class Survey:
+    """`graph` has a node for each trace and each landmark, and an edge wherever a branch meets a special point."""
+
+    def __init__(self, task: Task, families: Sequence[Family]) -> None:
+        self.task, self.families = task, families
+        self.graph = nx.Graph()
+        self._waiting: deque[Landmark] = deque()
+        self._is_full = False
+
+    def run(self, given: Iterable[Landmark] = (), search: bool = True) -> None:
+        """Explore from the given points, then from the families' own searches. Ctrl-C keeps what was found."""
+        try:
+            for landmark in given:
+                self._waiting.append(landmark)
+                self._spread()
+            for family in self.families if search else ():
+                for seed in family.search():
+                    self._follow(family, seed)
+                    self._spread()
+                    if self._is_full:
+                        return
+        except KeyboardInterrupt:
+            self.task.interrupted = True
+
+    def findings(self) -> Findings:
+        task = self.task
+        number = {trace: index for index, trace in enumerate(task.traces)}
+        special = [_special_point(landmark, number[landmark.traces[0]]) for landmark in task.landmarks]
+        links = [(index, number[trace]) for index, mark in enumerate(task.landmarks) for trace in self.graph[mark]]
+        warnings = [warning for trace in task.traces for warning in _unfinished(trace, task)] + task.warnings
+        if task.interrupted:
+            warnings.append("The computation was interrupted, so branches may be missing.")
+        return Findings([trace.branch for trace in task.traces], special, links, warnings=warnings)
+
+    def _spread(self) -> None:
+        while self._waiting and not self._is_full:
+            landmark = self._waiting.popleft()
+            for family in self.families:
+                for seed in family.seeds_at(landmark):
+                    self._follow(family, seed)
+
+    def _follow(self, family: Family, seed: Seed) -> None:
+        task = self.task
+        task.tick()
+        if self._is_full or family.knows(seed):
+            return
+        if len(task.traces) >= task.options.max_branches:
+            task.warn(f"The search stopped at {len(task.traces)} branches. Raise max_branches to follow the rest.")
+            self._is_full = True
+            return
+        if trace := family.follow(seed):
+            self._add(trace, seed.origin)
+        if task.interrupted:
+            raise KeyboardInterrupt
+
+    def _add(self, trace: Trace, origin: Landmark | None) -> None:
+        self.task.traces.append(trace)
+        self.graph.add_node(trace)
+        if origin in self.graph:
+            self._join(trace, origin)
+        for index, landmark in enumerate(trace.landmarks):
+            known = next((other for other in self.task.landmarks if self._same(landmark, other)), None)
+            if known is None:
+                self.task.landmarks.append(landmark)
+                self._waiting.append(landmark)
+            trace.landmarks[index] = known or landmark
+            self._join(trace, known or landmark)
+
+    def _join(self, trace: Trace, landmark: Landmark) -> None:
+        if not self.graph.has_edge(trace, landmark):
+            self.graph.add_edge(trace, landmark)
+            landmark.traces.append(trace)
+
+    def _same(self, new: Landmark, old: Landmark) -> bool:
+        task = self.task
+        if new.kind != old.kind or (new.kind in ("mark", "border", "branch-point") and new.on != old.on):
+            return False
+        gaps = np.array([new.parameters[name] - old.parameters[name] for name in task.names])
+        if (np.abs(gaps) > SAME_PARAMETER * (task.upper - task.lower)).any():
+            return False
+        if new.kind == "mark" and new.period and old.period and abs(new.period / old.period - 1) > SAME_MARK:
+            return False
+        a, b = new.signature, old.signature
+        if a is None or b is None:
+            a, b = (np.array(list(landmark.state.values())) for landmark in (new, old))
+        allowed = SAME_MARK if new.kind == "mark" else SAME_STATE
+        return bool((np.abs(a - b) <= allowed * np.maximum(task.scales, np.abs(a))).all())
+
+
+def _special_point(landmark: Landmark, number: int) -> SpecialPoint:
+    branch = landmark.traces[0].branch
+    where = (landmark.parameters, landmark.state, landmark.period)
+    return SpecialPoint(landmark.kind, branch.kind, number, *where, branch.rotation, branch.word, landmark.details)
+
+
+def _unfinished(trace: Trace, task: Task) -> Iterable[str]:
+    branch = trace.branch
+    for ending, row in zip(branch.ends, (0, -1), strict=True):
+        if ending in ADVICE:
+            place = ", ".join(f"{name} = {branch.points[name][row]:.8g}" for name in task.names)
+            yield f"Branch {task.traces.index(trace)} ({branch.kind}) stops at {place}: {ADVICE[ending]}."

@@ -1,0 +1,140 @@
+"""The base of the engine problems that run in the interpreter: it records a branch while the engine follows it."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from continuation.branches import END_NAMES, Branch
+from continuation.engine import MARK, RETURN, Control, Ending, Point, follow, inner
+from continuation.family import Landmark, Task, Trace
+from systems.jit import Floats
+
+SAME_POINT = 1e-6  # in the problem's weights
+
+
+def ranked(growth: Floats, count: int) -> Floats:
+    """Test functions from a spectrum: its `count` largest growth rates (real parts, or logarithms of moduli).
+
+    Each is continuous along a branch, several vanish together at a multiple eigenvalue, and none at a neutral saddle.
+    """
+    return np.sort(growth)[: -count - 1 : -1]
+
+
+class Tracer(ABC):
+    """A subclass supplies the mathematics, and judges each point in `examine` by calling `note` and `end`."""
+
+    def __init__(self, task: Task, kind: str, variables: Sequence[str], control: Control) -> None:
+        self.task, self.kind, self.variables, self.control = task, kind, tuple(variables), control
+        self.rows: list[dict[str, Any]] = []  # of the direction being followed, as are the next two
+        self.records: list[Any] = []
+        self.landmarks: list[Landmark] = []
+        self.ending: str | None = None
+
+    @abstractmethod
+    def linearize(self, u: Floats) -> bool: ...
+
+    @abstractmethod
+    def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def weights(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats]: ...
+
+    @abstractmethod
+    def describe(self, point: Point) -> dict[str, Any]:
+        """The point's columns in the branch, other than the varied parameters."""
+
+    @abstractmethod
+    def examine(self, point: Point, event: int) -> None:
+        """Judge a point that has just been recorded. `event` is STEP, or the index of a test function that vanished."""
+
+    def pace(self, here: Point, there: Point) -> float:
+        return 0.0
+
+    def adapt(self, point: Point) -> Point:
+        return point
+
+    def begin(self, start: Point) -> None:
+        """Get ready to leave `start`, as by restoring its mesh. Called once for each direction."""
+
+    def reverse(self, start: Point) -> Point:
+        """The start, facing the other way. Test functions that depend on the tangent must turn round too."""
+        return start._replace(tangent=-start.tangent)
+
+    def record(self, point: Point) -> Any:
+        """What `Trace.records` and `Landmark.solution` keep of a point."""
+        return point
+
+    def closes(self, point: Point) -> bool:
+        """Whether a point at the start's parameter value is the start."""
+        if len(point.u) != len(self.start.u):
+            return False
+        gap = point.u - self.start.u
+        return math.sqrt(inner(gap, gap, self.weights(point.u))) < SAME_POINT
+
+    def note(self, kind: str, **details: Any) -> Landmark:
+        """Make the point last recorded a special point. The driver drops repeats."""
+        row = self.rows[-1]
+        parameters = {name: float(row[name]) for name in self.task.names}
+        state = {name: float(row[name]) for name in self.variables}
+        period = float(row["period"]) if "period" in row and "period" not in {*state, *parameters} else None
+        self.landmarks.append(Landmark(kind, self.kind, parameters, state, period, details, self.records[-1]))
+        return self.landmarks[-1]
+
+    def end(self, reason: str) -> None:
+        """End this direction at the point last recorded."""
+        self.ending = reason
+
+    def keep(self, point: Point) -> None:
+        """Add a point to the branch."""
+        parameters = point.u[-len(self.task.names) :].tolist()
+        row = {**dict(zip(self.task.names, parameters, strict=True)), **self.describe(point)}
+        self.records.append(self.record(point))
+        self.rows.append(row)
+
+    def visit(self, point: Point, event: int) -> bool:
+        self.task.tick()
+        if event == RETURN:
+            if self.closes(point):
+                self.keep(point)
+                self.end("closed")
+        else:
+            self.keep(point)
+            if event == MARK:
+                self.note("mark")
+            else:
+                self.examine(point, event)
+        return self.ending is None
+
+    def trace(self, start: Point, behind: str | None = None) -> Trace:
+        """The branch through `start`; or only ahead of it, if `behind` says how the branch ends there."""
+        self.start = start
+        ahead = self._run(start)
+        rows, records, landmarks = self.rows, self.records, self.landmarks
+        if behind is None and ahead in ("closed", "interrupted"):
+            behind = ahead
+        if behind is None:
+            behind = self._run(self.reverse(start))
+            rows, records = self.rows[:0:-1] + rows, self.records[:0:-1] + records
+            landmarks = self.landmarks[::-1] + landmarks
+        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
+        return Trace(Branch(self.kind, columns, (behind, ahead)), landmarks, records)
+
+    def _run(self, start: Point) -> str:
+        self.rows, self.records, self.landmarks, self.ending = [], [], [], None
+        self.begin(start)
+        self.keep(start)
+        parameters = start.u[-len(self.task.names) :]
+        if (parameters[self.control.mark_axes] == self.control.mark_values).any():
+            self.note("mark")
+        try:
+            ending = follow(self, start, self.control)
+        except KeyboardInterrupt:
+            self.task.interrupted = True
+            return "interrupted"
+        return str(self.ending) if ending == Ending.STOPPED else END_NAMES[ending]
