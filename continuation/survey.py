@@ -79,7 +79,7 @@ class Survey:
     def _add(self, trace: Trace, origin: Landmark | None) -> None:
         self.task.traces.append(trace)
         self.graph.add_node(trace)
-        if origin in self.graph:
+        if origin is not None and origin in self.graph:
             self._join(trace, origin)
         for index, landmark in enumerate(trace.landmarks):
             known = next((other for other in self.task.landmarks if self._same(landmark, other)), None)

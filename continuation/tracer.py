@@ -59,7 +59,7 @@ class Tracer(ABC):
     def adapt(self, point: Point) -> Point:
         return point
 
-    def begin(self, start: Point) -> None:
+    def begin(self, start: Point) -> None:  # noqa: B027
         """Get ready to leave `start`, as by restoring its mesh. Called once for each direction."""
 
     def reverse(self, start: Point) -> Point:
