@@ -1,1 +1,77 @@
 """Continuation and bifurcation analysis: type the equations, name a range, get the whole diagram."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mediant.environment import require_own_packages
+
+require_own_packages()
+
+if TYPE_CHECKING:
+    from mediant.analyses import diagram, farey, follow, models, orbit, simulate, staircase, tongues
+    from mediant.files.reading import plot, read
+    from mediant.results.base import Result
+    from mediant.results.branching import Diagram, Staircase, Tongues
+    from mediant.results.grid import Scan
+    from mediant.results.listings import Catalog, FareyTree
+    from mediant.results.motion import Orbit, Simulation
+    from mediant.scanning import scan
+    from systems.errors import ComputationError, InputError, MediantError
+    from systems.loading import load
+    from systems.model import Model
+
+__all__ = [
+    "Catalog",
+    "ComputationError",
+    "Diagram",
+    "FareyTree",
+    "InputError",
+    "MediantError",
+    "Model",
+    "Orbit",
+    "Result",
+    "Scan",
+    "Simulation",
+    "Staircase",
+    "Tongues",
+    "diagram",
+    "farey",
+    "follow",
+    "load",
+    "models",
+    "orbit",
+    "plot",
+    "read",
+    "scan",
+    "simulate",
+    "staircase",
+    "tongues",
+]
+
+# Each name is imported on first use, so that `mediant --help` never waits for NumPy, Numba or Matplotlib.
+_HOMES = {
+    "mediant.analyses": ("diagram", "farey", "follow", "models", "orbit", "simulate", "staircase", "tongues"),
+    "mediant.files.reading": ("plot", "read"),
+    "mediant.results.base": ("Result",),
+    "mediant.results.branching": ("Diagram", "Staircase", "Tongues"),
+    "mediant.results.grid": ("Scan",),
+    "mediant.results.listings": ("Catalog", "FareyTree"),
+    "mediant.results.motion": ("Orbit", "Simulation"),
+    "mediant.scanning": ("scan",),
+    "systems.errors": ("ComputationError", "InputError", "MediantError"),
+    "systems.loading": ("load",),
+    "systems.model": ("Model",),
+}
+
+if not TYPE_CHECKING:  # A type checker that saw __getattr__ would accept any misspelt name.
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = getattr(import_module(home), name)
+                return globals()[name]
+        raise AttributeError(f"module 'mediant' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,183 @@
+"""The public functions: each checks what it is asked, calls the numerics, and wraps what they find in a result.
+
+The numerics are imported inside each function, so that a command loads only the kernels that it runs.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from mediant import defaults, settings
+from mediant.results.branching import Branching, Diagram, Staircase, Tongues
+from mediant.results.listings import Catalog, Entry, FareyTree, Node
+from mediant.results.motion import Event, Orbit, Simulation
+from mediant.settings import Marks, ModelLike, Ranges
+from systems.errors import InputError
+from systems.loading import built_in_names, load
+from systems.progress import Progress, silent
+
+B = TypeVar("B", bound=Branching)
+
+
+def models(model: ModelLike | None = None) -> Catalog:
+    """The built-in models, or one model's equations and parameters."""
+    if model is None:
+        return Catalog(models=[Entry.of(load(name)) for name in built_in_names()])
+    chosen = settings.model_of(model)
+    return Catalog(model=chosen, models=[Entry.of(chosen)])
+
+
+def simulate(
+    model: ModelLike, until: float, *, samples: int | None = None, tolerance: float = defaults.TOLERANCE
+) -> Simulation:
+    """The trajectory from the model's start at t = 0, with its resets. For a map, `until` counts iterations.
+
+    `samples` asks for that many evenly spaced times, both ends included, in place of the integrator's own.
+    """
+    model = settings.model_of(model)
+    until = settings.positive("The time to simulate (--until)", until)
+    tolerance = settings.within("The tolerance", tolerance, 1e-15, 0.1)
+    times = None
+    if samples is not None:
+        samples = settings.whole("The count of samples", samples, 2, settings.MOST_SAMPLES)
+        times = np.linspace(0, until, samples)
+
+    from systems.system import System
+    from systems.trajectory import integrate
+
+    system = System(model)
+    system.require_defined()
+    path = integrate(system, system.arguments(), until, times=times, tolerance=tolerance)
+
+    def named(state: Any) -> dict[str, float]:
+        return dict(zip(model.variables, state[: system.size].tolist(), strict=True))
+
+    return Simulation(
+        model=model,
+        settings={"until": until, "samples": samples, "tolerance": tolerance},
+        t=path.t,
+        states=dict(zip(model.variables, path.states.T, strict=True)),
+        events=[Event(t, named(state)) for t, state in zip(path.event_times.tolist(), path.event_states, strict=True)],
+        final=named(path.final),
+    )
+
+
+def orbit(model: ModelLike, *, max_period: int = defaults.MAX_PERIOD_OF_ORBIT, progress: Progress = silent) -> Orbit:
+    """The attracting periodic orbit reached from the model's start, refined by Newton's method."""
+    model = settings.model_of(model)
+    max_period = settings.whole("The longest period (--max-period)", max_period, 1, settings.LONGEST_PERIOD)
+
+    from continuation.orbit import find_orbit
+
+    return Orbit.of(find_orbit(model, max_period, progress), model, {"max_period": max_period})
+
+
+def staircase(
+    model: ModelLike,
+    vary: Ranges,
+    *,
+    at: Marks | None = None,
+    max_period: int = defaults.MAX_PERIOD,
+    max_rotation: float = defaults.MAX_ROTATION,
+    progress: Progress = silent,
+) -> Staircase:
+    """Every interval of one parameter that has a stable orbit of length up to `max_period`.
+
+    >>> stairs = staircase("integrate-and-fire", {"T": (0.1, 6)}, max_period=3)
+    """
+    from continuation.staircase import staircase as driver
+
+    return _drive(Staircase, driver, model, vary, at, progress, _orbit_bounds(max_period, max_rotation))
+
+
+def tongues(
+    model: ModelLike,
+    vary: Ranges,
+    *,
+    at: Marks | None = None,
+    max_period: int = defaults.MAX_PERIOD,
+    max_rotation: float = defaults.MAX_ROTATION,
+    progress: Progress = silent,
+) -> Tongues:
+    """The regions of a plane that have a stable orbit of length up to `max_period`, with their borders as curves.
+
+    >>> plane = tongues("integrate-and-fire", {"d": (0, 1), "invA": (0, 3.4)}, max_period=5, max_rotation=2)
+    """
+    from continuation.tongues import tongues as driver
+
+    return _drive(Tongues, driver, model, vary, at, progress, _orbit_bounds(max_period, max_rotation))
+
+
+def diagram(
+    model: ModelLike, vary: Ranges, *, at: Marks | None = None, progress: Progress = silent, **options: Any
+) -> Diagram:
+    """The bifurcation diagram in one or two parameters, with a located mark wherever a branch has a value in `at`.
+
+    >>> found = diagram("fitzhugh-nagumo", {"I": (0, 0.5)}, at={"I": 0.1})
+    """
+    from continuation.diagram import diagram as driver
+
+    return _drive(Diagram, driver, model, vary, at, progress, options)
+
+
+def follow(
+    residual: Callable[[Any, float], Any],
+    start: Sequence[float] | Any,
+    parameter: float,
+    bounds: Sequence[float],
+    *,
+    at: float | Iterable[float] = (),
+    **options: Any,
+) -> Diagram:
+    """The curve of solutions of `residual(u, p) = 0` through `start` at p = `parameter`, while p is within `bounds`.
+
+    >>> curve = follow(lambda u, p: u**2 + p - 1, start=[1.0], parameter=0.0, bounds=(-3, 2))
+    """
+    from continuation.residual import follow_residual
+
+    if not callable(residual):
+        raise InputError("The residual must be a function of the unknowns and the parameter, such as lambda u, p: ...")
+    bounds = settings.interval("p", bounds)
+    found = follow_residual(residual, start, parameter, bounds, **options)
+    return Diagram.of(found, None, {"vary": {"p": bounds}})
+
+
+def farey(depth: int = defaults.FAREY_DEPTH) -> FareyTree:
+    """The Farey tree of rotations and their words, by rising rotation. Depth 0 is 0/1 and 1/1."""
+    depth = settings.whole("The depth", depth, 0, settings.DEEPEST_TREE)
+
+    from maps.farey import tree
+
+    graph = tree(depth)
+    nodes = [
+        Node(rotation, graph.nodes[rotation]["word"], tuple(sorted(graph.pred[rotation])), graph.nodes[rotation]["depth"])
+        for rotation in sorted(graph)
+    ]
+    return FareyTree(settings={"depth": depth}, nodes=nodes)
+
+
+def _orbit_bounds(max_period: int, max_rotation: float) -> dict[str, Any]:
+    longest, highest = settings.LONGEST_CONTINUED_PERIOD, settings.HIGHEST_ROTATION
+    return {
+        "max_period": settings.whole("The longest period (--max-period)", max_period, 1, longest),
+        "max_rotation": settings.within("The highest rotation (--max-rotation)", max_rotation, 0, highest),
+    }
+
+
+def _drive(
+    result: type[B],
+    driver: Callable[..., Any],
+    model: ModelLike,
+    vary: Ranges,
+    at: Marks | None,
+    progress: Progress,
+    options: dict[str, Any],
+) -> B:
+    model = settings.model_of(model)
+    ranges = settings.ranges(model, vary, result.kind, result.parameter_counts)
+    marks = settings.marks(model, at, ranges)
+    cautions = settings.cautions(model, ranges, marks)
+    found = driver(model, ranges, marks, progress=progress, **options)
+    found.warnings[:0] = cautions
+    return result.of(found, model, {"vary": ranges, "at": marks, **options})

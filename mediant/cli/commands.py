@@ -1,0 +1,247 @@
+"""The commands. Each imports what it needs when it runs, so that help appears at once."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import mediant
+from mediant import defaults
+from mediant.cli.options import (
+    At,
+    ForcingPeriod,
+    From,
+    Json,
+    MaxPeriod,
+    MaxRotation,
+    ModelName,
+    OptionalModelName,
+    Out,
+    Set,
+    Show,
+    Start,
+    Vary,
+    VaryGrid,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"mediant {version('mediant')}")
+        raise typer.Exit
+
+
+@app.callback()
+def program(
+    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+) -> None:
+    """Continuation and bifurcation analysis: type the equations, name a range, get the whole diagram."""
+
+
+@app.command()
+def models(
+    model: OptionalModelName = None,
+    set_: Set = None,
+    start: Start = None,
+    forcing_period: ForcingPeriod = None,
+    out: Out = None,
+    json: Json = False,
+) -> None:
+    """List the built-in models, or show one model.
+
+    With --out FILE.toml it writes the model, which converts an XPPAUT file.
+    """
+    from mediant.cli import output, values
+
+    output.check_outputs("models", out)
+    if model is None and (set_ or start or forcing_period):
+        raise mediant.InputError("--set, --start and --forcing-period change one model. Name it.")
+    chosen = None if model is None else values.chosen_model(model, set_, start, forcing_period)
+    output.deliver(mediant.models(chosen), out, json)
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    until: Annotated[str, Option(metavar="T", help="The time to stop at, or a map's count of iterations.")],
+    set_: Set = None,
+    start: Start = None,
+    forcing_period: ForcingPeriod = None,
+    point: From = None,
+    samples: Annotated[str | None, Option(metavar="N", help="Sample at N evenly spaced times.")] = None,
+    out: Out = None,
+    show: Show = None,
+    json: Json = False,
+) -> None:
+    """A trajectory, with its resets."""
+    from mediant.cli import values
+
+    chosen = values.chosen_model(model, set_, start, forcing_period, point)
+    end, counts = values.number("--until", until, chosen), _numbers(samples=samples)
+    _run("simulate", lambda _: mediant.simulate(chosen, end, **counts), out, show, json)
+
+
+@app.command()
+def orbit(
+    model: ModelName,
+    set_: Set = None,
+    start: Start = None,
+    forcing_period: ForcingPeriod = None,
+    point: From = None,
+    max_period: MaxPeriod = str(defaults.MAX_PERIOD_OF_ORBIT),
+    out: Out = None,
+    show: Show = None,
+    json: Json = False,
+) -> None:
+    """The attracting periodic orbit reached from the start."""
+    from mediant.cli import values
+
+    chosen = values.chosen_model(model, set_, start, forcing_period, point)
+    bounds = _numbers(max_period=max_period)
+    _run("orbit", lambda progress: mediant.orbit(chosen, progress=progress, **bounds), out, show, json)
+
+
+def _add_search(name: str, help: str) -> None:
+    """`staircase` and `tongues` take the same options."""
+
+    @app.command(name, help=help)
+    def search(
+        model: ModelName,
+        vary: Vary,
+        set_: Set = None,
+        start: Start = None,
+        forcing_period: ForcingPeriod = None,
+        point: From = None,
+        at: At = None,
+        max_period: MaxPeriod = str(defaults.MAX_PERIOD),
+        max_rotation: MaxRotation = str(defaults.MAX_ROTATION),
+        out: Out = None,
+        show: Show = None,
+        json: Json = False,
+    ) -> None:
+        from mediant.cli import values
+
+        chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
+        asked = {"vary": values.ranges(vary, chosen), "at": values.marks(at, chosen)}
+        asked |= _numbers(max_period=max_period, max_rotation=max_rotation)
+        _run(name, lambda progress: getattr(mediant, name)(chosen, progress=progress, **asked), out, show, json)
+
+
+_add_search("staircase", "Every interval of one parameter that has a stable orbit.")
+_add_search("tongues", "The regions of stable orbits in a plane, with exact borders.")
+
+
+@app.command()
+def scan(
+    model: ModelName,
+    vary: VaryGrid,
+    set_: Set = None,
+    start: Start = None,
+    forcing_period: ForcingPeriod = None,
+    point: From = None,
+    max_period: MaxPeriod = str(defaults.MAX_PERIOD_OF_SCAN),
+    out: Out = None,
+    show: Show = None,
+    json: Json = False,
+) -> None:
+    """Length, rotation and Lyapunov exponent on a grid."""
+    from mediant.cli import values
+
+    chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
+    asked = {"vary": values.ranges(vary, chosen), **_numbers(max_period=max_period)}
+    _run("scan", lambda progress: mediant.scan(chosen, progress=progress, **asked), out, show, json)
+
+
+@app.command()
+def diagram(
+    model: ModelName,
+    vary: Vary,
+    set_: Set = None,
+    start: Start = None,
+    forcing_period: ForcingPeriod = None,
+    point: From = None,
+    at: At = None,
+    out: Out = None,
+    show: Show = None,
+    json: Json = False,
+) -> None:
+    """The bifurcation diagram in one or two parameters."""
+    from mediant.cli import values
+
+    chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
+    ranges = values.ranges(vary, chosen)
+    asked: dict[str, Any] = {"vary": ranges, "at": values.marks(at, chosen)}
+    _run("diagram", lambda progress: mediant.diagram(chosen, progress=progress, **asked), out, show, json, len(ranges))
+
+
+@app.command()
+def farey(
+    depth: Annotated[str, Option(metavar="N", help="Depth 0 is 0/1 and 1/1.")] = str(defaults.FAREY_DEPTH),
+    out: Out = None,
+    json: Json = False,
+) -> None:
+    """The Farey tree of rotations and words."""
+    from mediant.cli import output
+
+    output.check_outputs("farey", out)
+    output.deliver(mediant.farey(**_numbers(depth=depth)), out, json)
+
+
+@app.command()
+def plot(
+    result: Annotated[Path, Argument(metavar="RESULT", help="A .json file that --out wrote.")],
+    out: Out = None,
+    show: Show = None,
+    under: Annotated[Path | None, Option(metavar="SCAN", help="A saved scan to draw beneath a plane.")] = None,
+    json: Json = False,
+) -> None:
+    """A picture of a saved result.
+
+    It goes beside the result as a .png file, unless --out names other files, which may be of any format.
+    """
+    from mediant.cli import output
+
+    saved = mediant.read(result)
+    paths = out or [result.with_suffix(".png")]
+    output.check_outputs(saved.kind, paths, len(saved.settings.get("vary", ())), show)
+    with output.working():
+        for path in paths:
+            saved.save(path, show=show, under=under and mediant.read(under))
+    if json:
+        output.deliver(saved, None, json)
+    else:
+        print(f"Wrote {', '.join(map(str, paths))}")
+
+
+def _numbers(**texts: str | None) -> dict[str, Any]:
+    """The options that were given, as numbers."""
+    from mediant.cli.values import number
+
+    return {name: number(f"--{name.replace('_', '-')}", text) for name, text in texts.items() if text is not None}
+
+
+def _run(
+    kind: str,
+    compute: Callable[[Any], "mediant.Result"],
+    out: Out,
+    show: Show,
+    json: bool,
+    parameters: int = 1,
+) -> None:
+    from mediant.cli import output
+
+    output.check_outputs(kind, out, parameters, show)
+    with output.working() as progress:
+        result = compute(progress)
+    output.deliver(result, out, json, show=show)

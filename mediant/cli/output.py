@@ -1,0 +1,85 @@
+"""What a command says: progress and warnings on standard error, and its result on standard output and in files."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from mediant.files.writing import PICTURES, format_of, write_json
+from mediant.results.base import Result
+from systems.errors import InputError
+from systems.progress import Progress, silent
+
+COMPILING = "Compiling numerical kernels for this machine. This happens once, and takes up to a minute."
+
+
+def check_outputs(kind: str, out: Sequence[Path] | None, parameters: int = 1, show: str | None = None) -> None:
+    """Refuse now what could otherwise be refused only after the computation."""
+    formats = [format_of(path.expanduser(), kind, parameters) for path in out or ()]
+    if show is not None and not set(formats) & set(PICTURES):
+        raise InputError("--show chooses what a picture shows. Ask for one with --out FILE.png.")
+
+
+def deliver(result: Result, out: Sequence[Path] | None, as_json: bool, **options: Any) -> None:
+    """Write the files before printing, so that a closed pipe loses none of them, and the pictures last of all."""
+    try:
+        for path in sorted(out or (), key=lambda path: path.suffix.lower() in PICTURES):
+            result.save(path, **options)
+    finally:
+        if as_json:
+            write_json(result, sys.stdout)
+        else:
+            print(result)
+        sys.stdout.flush()
+        for warning in result.warnings:
+            print(f"Warning: {warning}", file=sys.stderr)
+
+
+@contextmanager
+def working() -> Iterator[Progress]:
+    """While kernels run: a bar if standard error is a terminal, and a notice if any kernel has to be compiled."""
+    with ExitStack() as stack:
+        stack.enter_context(on_first_compilation(lambda: print(COMPILING, file=sys.stderr, flush=True)))
+        yield stack.enter_context(_bar()) if sys.stderr.isatty() else silent
+
+
+@contextmanager
+def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Numba raises this event only when it really compiles, and not when it loads from its cache."""
+    from numba.core import event
+
+    unsaid = threading.Lock()
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if unsaid.acquire(blocking=False):
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            """Only the start matters."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+@contextmanager
+def _bar() -> Iterator[Progress]:
+    from rich import progress
+    from rich.console import Console
+
+    parts = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TextColumn("{task.fields[count]}"),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(*parts, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        line = bar.add_task("starting", total=None, count="")
+
+        def report(task: str, done: int, total: int | None) -> None:
+            bar.tasks[0].total = total  # `update` takes None to mean unchanged, where we mean unknown.
+            bar.update(line, description=task, completed=done, count=f"{done:,}" + (f"/{total:,}" if total else ""))
+
+        yield report

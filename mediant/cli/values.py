@@ -1,0 +1,122 @@
+"""Values on the command line, as people type and paste them."""
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import mediant
+from mediant import settings
+from systems.errors import InputError
+from systems.model import PLAIN_NUMBER, Model
+
+QUOTES = "\"'‘’“”„`"
+NEXT_ASSIGNMENT = re.compile(r"(?:[,;]\s*|\s+)(?=[^\W\d]\w*\s*=(?!=))")
+DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+([eE][+-]?\d+)?\s*")
+BRACKETED = re.compile(r"[\[(]([^()\[\]]*,[^()\[\]]*)[\])]")
+RANGE_SEPARATOR = re.compile(r":|\.{2,3}|…")
+
+
+def assignments(option: str, texts: Iterable[str] | None) -> Iterator[tuple[str, str]]:
+    """The names and values of a repeated option. One use of it may hold several, as in `a=1,b=2`."""
+    for text in texts or ():
+        for assignment in NEXT_ASSIGNMENT.split(_bare(text)):
+            name, _, value = map(_bare, assignment.partition("="))
+            if not name or not value:
+                example = "a:b" if option == "--vary" else "VALUE"
+                raise InputError(f"{option} {text} must have the form NAME={example}.")
+            yield name, value
+
+
+def number(what: str, text: str, model: Model | None = None) -> float:
+    """A number, or a formula of the model's parameters such as 2*pi or 10*T."""
+    text = _formula(what, text)
+    if PLAIN_NUMBER.fullmatch(text):
+        return settings.number(what, float(text))
+    known = {name: value for name, value in (model.values if model else {}).items() if math.isfinite(value)}
+    unused = "_" * (1 + max(map(len, known), default=0))
+    try:
+        value = Model(map={unused: 0}, parameters=known, start={unused: text}, source=what).start[unused]
+    except InputError as error:
+        raise InputError(str(error).replace(f" [start] {unused}", " the value")) from None
+    if not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, which {text} is not.")
+    return value
+
+
+def ranges(texts: Iterable[str], model: Model) -> dict[str, list[float]]:
+    found = {}
+    for name, text in _once("--vary", texts, model).items():
+        bracketed = BRACKETED.fullmatch(text)
+        parts = bracketed[1].split(",") if bracketed else RANGE_SEPARATOR.split(text.strip("[]"))
+        if len(parts) < 2 or not all(map(str.strip, parts)):
+            raise InputError(f"--vary {name}={text} is no range. Put a colon between its two ends, as in {name}=0:1.")
+        found[name] = [number(f"--vary {name}", part, model) for part in parts]
+    return found
+
+
+def marks(texts: Iterable[str] | None, model: Model) -> dict[str, list[float]]:
+    found: dict[str, list[float]] = {}
+    for name, text in assignments("--at", texts):
+        found.setdefault(name, []).append(number(f"--at {name}", text, model))
+    return found
+
+
+def chosen_model(
+    name: str,
+    set_: Iterable[str] | None,
+    start: Iterable[str] | None,
+    forcing_period: str | None,
+    point: int | None = None,
+    vary: Iterable[str] = (),
+) -> Model:
+    """The model that a command's MODEL argument and options describe."""
+    model = _loaded(name, point)
+    changes: dict[str, float | str] = {}
+    # A varied parameter loses its formula first, or `--set invA=1/A --vary A=1:2` would be circular.
+    for varied in _once("--vary", vary, model):
+        if isinstance(model.parameters[varied], str):
+            changes[varied] = model.values[varied] if math.isfinite(model.values[varied]) else 0
+    changes |= {name: _formula(f"--set {name}", text) for name, text in _once("--set", set_, model).items()}
+    model = model.set(changes) if changes else model
+    if forcing_period is not None:
+        model = model._with(forcing={"period": _formula("--forcing-period", forcing_period)})
+    initial = {name: _formula(f"--start {name}", text) for name, text in assignments("--start", start)}
+    return model.start_at(initial) if initial else model
+
+
+def _loaded(name: str, point: int | None) -> Model:
+    if Path(name).suffix.lower() != ".json":
+        if point is not None:
+            raise InputError(f"--from needs a saved .json result as the model, not {name}.")
+        return mediant.load(name)
+    result = mediant.read(name)
+    if result.model is None:
+        raise InputError(f"{name} holds no model. Name a model, or a result that was computed from one.")
+    if point is not None and not hasattr(result, "special"):
+        raise InputError(f"{name} is a {result.kind} result, which has no special points. Leave out --from.")
+    return result.model if point is None else result.model_at(point)
+
+
+def _once(option: str, texts: Iterable[str] | None, model: Model) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for given, value in assignments(option, texts):
+        name = settings.parameter(model, given)
+        if name in found and option == "--vary":
+            raise InputError(f"--vary names {name} twice. Give each parameter one range.")
+        found[name] = value
+    return found
+
+
+def _formula(what: str, text: str) -> str:
+    text = _bare(text)
+    if DECIMAL_COMMA.fullmatch(text):
+        raise InputError(
+            f"{what} is {text}, and a comma there is ambiguous. Write a decimal point, or repeat the option for "
+            "each value."
+        )
+    return text
+
+
+def _bare(text: str) -> str:
+    return text.replace("−", "-").strip().strip(QUOTES).rstrip(",;").strip()

@@ -1,0 +1,8 @@
+"""Default settings, which the functions and the command line's help share."""
+
+MAX_PERIOD = 12
+MAX_PERIOD_OF_SCAN = 100
+MAX_PERIOD_OF_ORBIT = 1000
+MAX_ROTATION = 10
+FAREY_DEPTH = 4
+TOLERANCE = 1e-12

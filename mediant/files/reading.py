@@ -1,0 +1,72 @@
+"""Reading a saved result back."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mediant.results.base import FORMAT, Result
+from mediant.results.branching import Diagram, Staircase, Tongues
+from mediant.results.grid import Scan
+from mediant.results.listings import Catalog, FareyTree
+from mediant.results.motion import Orbit, Simulation
+from systems.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+KINDS: tuple[type[Result], ...] = (Catalog, Diagram, FareyTree, Orbit, Scan, Simulation, Staircase, Tongues)
+ResultLike = Result | str | os.PathLike[str]
+
+
+def read(path: str | os.PathLike[str]) -> Any:
+    """The result that a .json file holds, exactly as it was saved."""
+    document = _document(Path(path).expanduser())
+    kind = next((kind for kind in KINDS if kind.kind == document["kind"]), None)
+    if kind is None:
+        raise InputError(f"{path} holds a result of kind {document['kind']!r}, which cannot be read back.")
+    try:
+        result = kind._from_document(document)
+        result._summary()  # Damage shows now, and not in the middle of some later use.
+    except InputError:
+        raise
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+        cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
+        raise InputError(f"{path} is damaged: {cause}. Compute and save it again.") from None
+    return result
+
+
+def plot(
+    result: ResultLike, ax: "Axes | None" = None, *, show: str | None = None, under: ResultLike | None = None
+) -> "Axes":
+    """Draw a result, or the one saved in a .json file, on the given or a new Axes, and return that."""
+    return result_of(result).plot(ax, show=show, under=None if under is None else result_of(under))
+
+
+def result_of(result: ResultLike) -> Result:
+    return result if isinstance(result, Result) else read(result)
+
+
+def _document(path: Path) -> dict[str, Any]:
+    foreign = InputError(f"{path} is not a result saved by Mediant. Only a .json file from --out can be read back.")
+    try:
+        if path.exists() and not path.is_file():
+            raise foreign
+        data = path.read_bytes()
+        document = json.loads(data)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror or error}.") from None
+    except json.JSONDecodeError as error:
+        if error.doc.lstrip()[:1] not in ("", "{"):
+            raise foreign from None
+        raise InputError(f"{path} is truncated or damaged: its JSON is not whole. Compute and save it again.") from None
+    except (ValueError, RecursionError):
+        raise foreign from None
+    if not isinstance(document, dict) or type(document.get("format")) is not int or "kind" not in document:
+        raise foreign
+    if document["format"] > FORMAT:
+        raise InputError(
+            f"{path} is in format {document['format']}, which is newer than this Mediant reads ({FORMAT}). "
+            "Upgrade Mediant."
+        )
+    return document

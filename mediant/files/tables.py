@@ -1,0 +1,47 @@
+"""Tidy tables, and the CSV file of one."""
+
+import csv
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mediant.results.base import Columns, Result
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def filled(result: Result) -> Iterator[Columns]:
+    """The parts of a result's table, each with every column at full length."""
+    names = dict.fromkeys(name for part in result._table() for name in part)
+    for part in result._table():
+        listed = {name: values for name, values in part.items() if isinstance(values, list | np.ndarray)}
+        count = max(map(len, listed.values()))
+        yield {name: listed[name] if name in listed else [part.get(name)] * count for name in names}
+
+
+def write_csv(result: Result, path: Path) -> None:
+    parts = filled(result)
+    first = next(parts)
+    texts = [*first, result.model.text if result.model else ""]
+    # Without a byte-order mark a spreadsheet garbles Greek names, but with one some plain readers stumble.
+    encoding = "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, first))
+        writer.writerows(_rows(first))
+        for part in parts:
+            writer.writerows(_rows(part))
+
+
+def _rows(part: Columns) -> Iterator[tuple[Any, ...]]:
+    lists = (values.tolist() if isinstance(values, np.ndarray) else values for values in part.values())
+    return zip(*(map(_cell, values) for values in lists), strict=True)
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return f"'{value}" if value.lstrip(" ").startswith(FORMULA_STARTS) else value
+    return None if value != value else value

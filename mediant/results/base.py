@@ -1,0 +1,129 @@
+"""What every result has and can do."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from mediant.environment import require_extra
+from mediant.results.encoding import infinities, plain, restore_infinities
+from mediant.results.summary import Summary
+from systems.loading import from_text
+from systems.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+FORMAT = 1
+
+Columns = dict[str, Any]
+"""Part of a tidy table: each column's name with its values, or with one value that holds for all of these rows."""
+
+
+def columns(fixed: Columns, named: Mapping[str, Any]) -> Columns:
+    """Mediant's own columns and those that the user named. One of ours gives way, by a trailing _, to a user's."""
+    return {**{f"{name}_" if name in named else name: values for name, values in fixed.items()}, **named}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(ABC):
+    """What a computation found, with the model and the settings that gave it and any warnings about it."""
+
+    kind: ClassVar[str]
+
+    model: Model | None = None
+    settings: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole result in JSON's types, as `--json` prints it."""
+        return plain(self._document())
+
+    def save(self, path: str | os.PathLike[str], **options: Any) -> None:
+        """Write a file in the format that its name tells. A picture takes the options of `plot`."""
+        from mediant.files.writing import save
+
+        save(self, path, **options)
+
+    def plot(self, ax: "Axes | None" = None, *, show: str | None = None, under: "Result | None" = None) -> "Axes":
+        """Draw on the given or a new Axes, and return it.
+
+        `show` chooses the quantity drawn, such as a variable or "period". `under` is a scan to draw beneath a plane.
+        """
+        from mediant.pictures import draw
+
+        return draw(self, ax, show, under)
+
+    def to_dataframe(self) -> "DataFrame":
+        """The tidy table that the .csv file holds."""
+        require_extra("to_dataframe()", "pandas")
+        import pandas as pd
+
+        from mediant.files.tables import filled
+
+        parts = [pd.DataFrame(part) for part in filled(self)]
+        return pd.concat(parts, ignore_index=True).infer_objects()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Result) and self.to_dict() == other.to_dict()
+
+    def __str__(self) -> str:
+        return self._summary().text()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._summary().headline.splitlines()[0]}>"
+
+    def _repr_html_(self) -> str:
+        return self._summary().html(self.warnings)
+
+    def _document(self) -> dict[str, Any]:
+        """The JSON's layout, still holding arrays and fractions."""
+        content = self._content()
+        infinite = list(infinities(content))
+        return {
+            "format": FORMAT,
+            "kind": self.kind,
+            "source": None if self.model is None else self.model.source,
+            "model": None if self.model is None else self.model.text,
+            "settings": self.settings,
+            "warnings": self.warnings,
+            **content,
+            **({"infinities": infinite} if infinite else {}),
+        }
+
+    @classmethod
+    def _from_document(cls, document: dict[str, Any]) -> Self:
+        restore_infinities(document)
+        return cls(
+            model=None if document["model"] is None else from_text(document["model"], str(document["source"])),
+            settings=dict(document["settings"]),
+            warnings=list(map(str, document["warnings"])),
+            **cls._fields(document),
+        )
+
+    def _subject(self) -> str:
+        return "a residual" if self.model is None else self.model.source
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]:
+        """The keys of the JSON that belong to this kind of result."""
+
+    @classmethod
+    @abstractmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        """The inverse of `_content`."""
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    @abstractmethod
+    def _table(self) -> Iterable[Columns]:
+        """The tidy table, in at least one part. A part may lack columns that another has."""
+
+
+def records(names: Iterable[str], rows: Iterable[Iterable[Any]]) -> Iterator[Columns]:
+    """A table that is given row by row."""
+    listed = [tuple(row) for row in rows]
+    yield {name: [row[index] for row in listed] for index, name in enumerate(names)}

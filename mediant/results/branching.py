@@ -1,0 +1,219 @@
+"""Results of continuation: diagrams, staircases and planes of tongues."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from mediant.results.base import Columns, Result, columns, records
+from mediant.results.encoding import column, floats, fraction, real, reals
+from mediant.results.listings import rotation_columns
+from mediant.results.summary import Summary, counted, shown
+from systems.errors import InputError
+from systems.model import Model
+
+if TYPE_CHECKING:  # Importing these loads the engine, which the other kinds of result never need.
+    from networkx import Graph
+
+    from continuation.branches import Branch, Findings, Region, SpecialPoint, Step
+
+VARIABLES_LISTED = 4
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Branching(Result):
+    """Branches and the special points on them. `links` pairs each point with each branch that meets it, by index."""
+
+    parameter_counts: ClassVar[tuple[int, ...]]
+
+    branches: "list[Branch]"
+    special: "list[SpecialPoint]"
+    links: list[tuple[int, int]]
+
+    @classmethod
+    def of(cls, found: "Findings", model: Model | None, settings: dict[str, Any]) -> Self:
+        """The result for what a driver found."""
+        own = {name: value for name, value in vars(found).items() if name in cls.__dataclass_fields__}
+        return cls(model=model, settings=settings, **own)
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The varied parameters, each with its lower and upper end."""
+        return {name: (lower, upper) for name, (lower, upper) in self.settings["vary"].items()}
+
+    def model_at(self, point: "int | SpecialPoint") -> Model:
+        """The model with the parameters of a special point, started at its state. `point` may be its index."""
+        if self.model is None:
+            raise InputError("This result has no model. Call follow again with the point's state as its start.")
+        if isinstance(point, int | np.integer):
+            if not -len(self.special) <= point < len(self.special):
+                have = f"they are numbered 0 to {len(self.special) - 1}" if self.special else "this result has none"
+                raise InputError(f"There is no special point {point}: {have}.")
+            point = self.special[point]
+        return self.model.set(point.parameters).start_at(point.state)
+
+    def to_networkx(self) -> "Graph":
+        """How the branches connect: nodes ("branch", i) and ("special", i) with their `kind`, joined where they meet."""
+        import networkx as nx
+
+        graph = nx.Graph()
+        graph.add_nodes_from((("branch", i), {"kind": branch.kind}) for i, branch in enumerate(self.branches))
+        graph.add_nodes_from((("special", i), {"kind": point.kind}) for i, point in enumerate(self.special))
+        meetings = [*self.links, *((i, point.branch) for i, point in enumerate(self.special))]
+        graph.add_edges_from((("special", point), ("branch", branch)) for point, branch in meetings)
+        return graph
+
+    def _content(self) -> dict[str, Any]:
+        special = [{**vars(point), **point.details} for point in self.special]
+        for point in special:
+            del point["details"]
+        return {"branches": [vars(branch) for branch in self.branches], "special": special, "links": self.links}
+
+    @classmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        return {
+            "branches": [_branch(branch) for branch in document["branches"]],
+            "special": [_special_point(point) for point in document["special"]],
+            "links": [(point, branch) for point, branch in document["links"]],
+        }
+
+    def _extent(self) -> str:
+        spans = (f"{name} from {shown(lower)} to {shown(upper)}" for name, (lower, upper) in self.ranges.items())
+        return f"of {self._subject()} for {' and '.join(spans)}"
+
+    def _table(self) -> Iterable[Columns]:
+        """A row for each point of each branch, and after them one for each special point."""
+        if not self.branches:
+            yield columns({"branch": [], "kind": [], "special": []}, {name: [] for name in self.ranges})
+        for index, branch in enumerate(self.branches):
+            yield columns({"branch": index, "kind": branch.kind, "special": None, **_label(branch)}, branch.points)
+        for point in self.special:
+            own = {"branch": point.branch, "kind": point.on, "special": point.kind, **_label(point)}
+            own |= {name: value for name, value in point.details.items() if np.isscalar(value)}
+            values = {**({} if point.period is None else {"period": point.period}), **point.parameters, **point.state}
+            yield columns(own, {name: [value] for name, value in values.items()})
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Diagram(Branching):
+    """A bifurcation diagram in one or two parameters."""
+
+    kind = "diagram"
+    parameter_counts = (1, 2)
+
+    def _summary(self) -> Summary:
+        found = f"{counted(len(self.branches), 'branch')}, {counted(len(self.special), 'special point')}"
+        headline = f"Diagram {self._extent()}: {found}"
+        if not self.special:
+            rows = [(i, branch.kind, branch.ends) for i, branch in enumerate(self.branches)]
+            return Summary(headline, ("branch", "kind", "ends"), rows)
+        variables = list(self.special[0].state)[:VARIABLES_LISTED]
+        points = [
+            (
+                *(index, point.kind, f"{point.on} {point.branch}"),
+                *(point.parameters.get(name) for name in self.ranges),
+                *(point.period, *(point.state.get(name) for name in variables), _note(point)),
+            )
+            for index, point in enumerate(self.special)
+        ]
+        return Summary(headline, ("#", "kind", "on branch", *self.ranges, "period", *variables, ""), points)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Staircase(Branching):
+    """The `steps` of one parameter, in rising order: the intervals on which one orbit is stable."""
+
+    kind = "staircase"
+    parameter_counts = (1,)
+
+    steps: "list[Step]"
+
+    def _content(self) -> dict[str, Any]:
+        return {"steps": [vars(step) for step in self.steps], **super()._content()}
+
+    @classmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        return {"steps": [_step(step) for step in document["steps"]], **super()._fields(document)}
+
+    def _summary(self) -> Summary:
+        rows = [(s.rotation, s.word, s.length, s.lower, s.upper, s.ends) for s in self.steps]
+        headline = f"Staircase {self._extent()}: {counted(len(rows), 'step')}"
+        return Summary(headline, ("rotation", "word", "length", "lower", "upper", "ends"), rows)
+
+    def _table(self) -> Iterable[Columns]:
+        names = ("word", "length", "lower", "upper", "lower end", "upper end", "lower rate", "upper rate")
+        rows = (
+            (*rotation_columns(s.rotation).values(), s.word, s.length, s.lower, s.upper, *s.ends, *(s.rates or [None] * 2))
+            for s in self.steps
+        )
+        return records((*rotation_columns(None), *names), rows)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Tongues(Branching):
+    """The `regions` of a plane in each of which one orbit is stable. Their borders are the `branches`."""
+
+    kind = "tongues"
+    parameter_counts = (2,)
+
+    regions: "list[Region]"
+
+    def _content(self) -> dict[str, Any]:
+        return {"regions": [vars(region) for region in self.regions], **super()._content()}
+
+    @classmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        return {"regions": [_region(region) for region in document["regions"]], **super()._fields(document)}
+
+    def _summary(self) -> Summary:
+        """One row for each length, since a plane has hundreds of regions."""
+        by_length: dict[int, list[Any]] = {}
+        for region in self.regions:
+            by_length.setdefault(region.length, []).append(region.word if region.rotation is None else region.rotation)
+        rows = [(length, len(names), names) for length, names in sorted(by_length.items())]
+        found = f"{counted(len(self.regions), 'region')}, {counted(len(self.branches), 'curve')}"
+        return Summary(f"Tongues {self._extent()}: {found}", ("length", "regions", "orbits"), rows)
+
+
+def _label(item: "Branch | SpecialPoint") -> Columns:
+    unlabelled = item.rotation is None and item.word is None
+    return {} if unlabelled else {**rotation_columns(item.rotation), "word": item.word}
+
+
+def _note(point: "SpecialPoint") -> str:
+    multiplicity = point.details.get("multiplicity", 1)
+    notes = [point.details.get("criticality"), point.rotation, point.word]
+    notes.append(f"multiplicity {multiplicity}" if multiplicity != 1 else None)
+    return " ".join(shown(note) for note in notes if note is not None)
+
+
+def _branch(saved: dict[str, Any]) -> "Branch":
+    from continuation.branches import Branch
+
+    points = {name: column(values) for name, values in saved["points"].items()}
+    if len({len(values) for values in points.values()}) > 1:
+        raise ValueError("the columns of a branch differ in length")
+    return Branch(**{**saved, "points": points, "ends": tuple(saved["ends"]), "rotation": fraction(saved["rotation"])})
+
+
+def _special_point(saved: dict[str, Any]) -> "SpecialPoint":
+    from continuation.branches import SpecialPoint
+
+    own = {name: value for name, value in saved.items() if name in SpecialPoint.__dataclass_fields__}
+    own |= {"parameters": reals(own["parameters"]), "state": reals(own["state"]), "rotation": fraction(own["rotation"])}
+    return SpecialPoint(**own, details={name: value for name, value in saved.items() if name not in own})
+
+
+def _step(saved: dict[str, Any]) -> "Step":
+    from continuation.branches import Step
+
+    rates = saved["rates"] and tuple(map(real, saved["rates"]))
+    return Step(**{**saved, "rotation": fraction(saved["rotation"]), "ends": tuple(saved["ends"]), "rates": rates})
+
+
+def _region(saved: dict[str, Any]) -> "Region":
+    from continuation.branches import Region
+
+    outline = [floats(ring).reshape(-1, 2) for ring in saved["outline"]]
+    return Region(**{**saved, "rotation": fraction(saved["rotation"]), "outline": outline})

@@ -1,0 +1,126 @@
+"""Results that are motions in time: a trajectory, and a periodic orbit."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from fractions import Fraction
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mediant.results.base import Columns, Result
+from mediant.results.encoding import floats, fraction, real, reals
+from mediant.results.summary import Summary, counted, shown
+from systems.model import Model
+
+Floats = NDArray[np.float64]
+EVENTS_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Event:
+    """A reset at time `t`."""
+
+    t: float
+    state: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Simulation(Result):
+    """A trajectory: each variable's `states` at the times `t`, its resets, and its `final` state."""
+
+    kind = "simulate"
+
+    model: Model
+    t: Floats
+    states: dict[str, Floats]
+    events: list[Event]
+    final: dict[str, float]
+
+    def _content(self) -> dict[str, Any]:
+        return {"t": self.t, "states": self.states, "events": [vars(e) for e in self.events], "final": self.final}
+
+    @classmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        events = [Event(real(event["t"]), reals(event["state"])) for event in document["events"]]
+        return {**_course(document), "events": events, "final": reals(document["final"])}
+
+    def _summary(self) -> Summary:
+        until = self.settings["until"]
+        rows: list[tuple[Any, ...]] = [("start", 0.0, *self.model.start.values())]
+        rows += [("reset", event.t, *event.state.values()) for event in self.events[:EVENTS_LISTED]]
+        if len(self.events) > EVENTS_LISTED:
+            rows.append(("...", *[""] * (1 + len(self.final))))
+        rows.append(("end", until, *self.final.values()))
+        headline = f"Trajectory of {self._subject()} until t = {shown(until)}, with {counted(len(self.events), 'reset')}"
+        return Summary(headline, ("", "t", *self.final), rows)
+
+    def _table(self) -> Iterable[Columns]:
+        yield {"t": self.t, **self.states}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Orbit(Result):
+    """A periodic orbit. `t`, `states` and `event_times` are its course over one period."""
+
+    kind = "orbit"
+
+    model: Model
+    length: int
+    period: float
+    rotation: Fraction | None
+    word: str | None
+    counts: list[int] | None
+    rate: float | None
+    points: list[dict[str, float]]
+    multipliers: NDArray[np.complex128]
+    stable: bool
+    max: dict[str, float]
+    min: dict[str, float]
+    phase: dict[str, float]
+    t: Floats
+    states: dict[str, Floats]
+    event_times: Floats
+
+    @classmethod
+    def of(cls, found: Any, model: Model, settings: dict[str, Any]) -> Self:
+        """The result for an orbit as the numerics return it."""
+        values = {name: getattr(found, name) for name in cls._own_names()}
+        values["states"] = dict(zip(model.variables, found.states.T, strict=True))
+        values["multipliers"] = np.array(found.multipliers, dtype=np.complex128)
+        return cls(model=model, settings=settings, warnings=list(getattr(found, "warnings", ())), **values)
+
+    @classmethod
+    def _own_names(cls) -> list[str]:
+        return [field.name for field in fields(cls)[len(fields(Result)) :]]
+
+    def _content(self) -> dict[str, Any]:
+        return {**{name: getattr(self, name) for name in self._own_names()}, "multipliers": self.multipliers.tolist()}
+
+    @classmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        return {
+            **{name: document[name] for name in cls._own_names()},
+            **{name: reals(document[name]) for name in ("max", "min", "phase")},
+            **_course(document),
+            "rotation": fraction(document["rotation"]),
+            "points": [reals(point) for point in document["points"]],
+            "multipliers": np.array([complex(real(m["re"]), real(m["im"])) for m in document["multipliers"]], complex),
+            "event_times": floats(document["event_times"]),
+        }
+
+    def _summary(self) -> Summary:
+        facts = {name: getattr(self, name) for name in ("length", "period", "rotation", "word", "counts", "rate")}
+        facts["multipliers"] = self.multipliers.tolist()
+        lines = [f"{name:<13}{shown(value)}" for name, value in facts.items() if value is not None and shown(value)]
+        headline = f"{'Stable' if self.stable else 'Unstable'} periodic orbit of {self._subject()}"
+        rows = [(name, self.points[0][name], self.min[name], self.max[name], self.phase.get(name)) for name in self.max]
+        return Summary("\n".join([headline, "", *lines]), ("variable", "first point", "min", "max", "phase"), rows)
+
+    def _table(self) -> Iterable[Columns]:
+        yield {"t": self.t, **self.states}
+
+
+def _course(document: dict[str, Any]) -> dict[str, Any]:
+    t = floats(document["t"])
+    return {"t": t, "states": {name: floats(x).reshape(t.shape) for name, x in document["states"].items()}}

@@ -1,0 +1,70 @@
+"""A result as a person reads it: a headline and a short table, in a terminal or in a notebook."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+from mediant.results.encoding import written
+
+MOST_ROWS = 100
+WIDEST_CELL = 100
+
+
+def shown(value: Any) -> str:
+    """A value in a table for a person. Characters that would act on a terminal are left out."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "-"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, complex):
+        return f"{value.real:.10g}{value.imag:+.10g}i" if value.imag else shown(value.real)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, Fraction):
+        return written(value)
+    text = ", ".join(map(shown, value)) if isinstance(value, list | tuple) else printable(" ".join(str(value).split()))
+    return text if len(text) <= WIDEST_CELL else text[: WIDEST_CELL - 3] + "..."
+
+
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+@dataclass(frozen=True)
+class Summary:
+    headline: str
+    header: Sequence[str] = ()
+    rows: Sequence[Sequence[Any]] = ()
+
+    def text(self) -> str:
+        cells = [row for row in (list(self.header), *self._cells()) if row and self.rows]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
+        return "\n\n".join(filter(None, [printable(self.headline), "\n".join(lines), self._omitted()]))
+
+    def html(self, warnings: Sequence[str]) -> str:
+        def line(tag: str, cells: Sequence[str]) -> str:
+            inside = (f'<{tag} style="text-align: left">{html.escape(cell)}</{tag}>' for cell in cells)
+            return f"<tr>{''.join(inside)}</tr>"
+
+        body = "".join(line("td", row) for row in self._cells())
+        table = f"<table><thead>{line('th', self.header)}</thead><tbody>{body}</tbody></table>" if body else ""
+        notes = filter(None, [self._omitted(), *(f"Warning: {warning}" for warning in warnings)])
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p style="white-space: pre-wrap">{html.escape(self.headline)}'
+            f"</p>{table}{''.join(f'<p>{html.escape(note)}</p>' for note in notes)}</div>"
+        )
+
+    def _cells(self) -> list[list[str]]:
+        return [[shown(value) for value in row] for row in self.rows[:MOST_ROWS]]
+
+    def _omitted(self) -> str:
+        more = len(self.rows) - MOST_ROWS
+        return f"... and {more:,} more. A .json or .csv file holds them all." if more > 0 else ""

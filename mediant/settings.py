@@ -1,0 +1,144 @@
+"""Checking what a caller asks for, before any work starts."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from systems.errors import InputError, suggestion
+from systems.loading import load
+from systems.model import Model
+
+ModelLike = Model | str | os.PathLike[str]
+Ranges = Mapping[str, Sequence[float]]
+Marks = Mapping[str, float | Iterable[float]]
+
+MOST_CELLS = 100_000_000
+LONGEST_PERIOD = 100_000
+LONGEST_CONTINUED_PERIOD = 1000
+HIGHEST_ROTATION = 10_000
+DEEPEST_TREE = 12
+MOST_SAMPLES = 10_000_000
+
+
+def model_of(model: ModelLike) -> Model:
+    if isinstance(model, Model):
+        return model
+    if not isinstance(model, str | os.PathLike):
+        raise InputError(f"The model must be a Model, a built-in name or a file's path, not {type(model).__name__}.")
+    return load(model)
+
+
+def number(what: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise InputError(f"{what} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def positive(what: str, value: Any) -> float:
+    if number(what, value) <= 0:
+        raise InputError(f"{what} must be positive, not {float(value):g}.")
+    return float(value)
+
+
+def within(what: str, value: Any, least: float, most: float) -> float:
+    if number(what, value) < least:
+        raise InputError(f"{what} must be at least {least:g}, not {float(value):g}.")
+    if value > most:
+        raise InputError(f"{what} is {float(value):,.12g}, past the limit of {most:,}. Ask for less.")
+    return float(value)
+
+
+def whole(what: str, value: Any, least: int, most: int) -> int:
+    if not number(what, value).is_integer():
+        raise InputError(f"{what} must be a whole number, not {float(value):g}.")
+    return int(within(what, value, least, most))
+
+
+def parameter(model: Model, name: str) -> str:
+    """The parameter that `name` stands for."""
+    if name in model.variables:
+        raise InputError(f"In {model.source}, '{name}' is a variable, not a parameter. Name one of its parameters.")
+    if name not in model.parameters:
+        raise InputError(f"In {model.source}, there is no parameter '{name}'. {suggestion(name, model.parameters)}")
+    return name
+
+
+def interval(name: str, ends: Any) -> tuple[float, float]:
+    """A range's ends, the lower first."""
+    if not _has_length(ends, 2):
+        raise InputError(f"The range of {name} needs two ends and no count of points, as in {name}=0:1 or (0, 1).")
+    lower, upper = sorted(number(f"An end of the range of {name}", end) for end in ends)
+    if lower == upper or not math.isfinite(upper - lower):
+        raise InputError(f"The range of {name} is from {lower:g} to {upper:g}. Give two ends a finite way apart.")
+    return lower, upper
+
+
+def ranges(model: Model, vary: Ranges, command: str, counts: tuple[int, ...]) -> dict[str, tuple[float, float]]:
+    return {name: interval(name, ends) for name, ends in _varied(model, vary, command, counts).items()}
+
+
+def grid(model: Model, vary: Ranges) -> dict[str, tuple[float, float, int]]:
+    """Each axis of a scan as its first value, its last value and its count of points."""
+    axes = {}
+    for name, axis in _varied(model, vary, "scan", (1, 2)).items():
+        if not _has_length(axis, 3):
+            raise InputError(f"A scan needs two ends and a count of points, as in {name}=0:1:200 or (0, 1, 200).")
+        first, last = (number(f"An end of the range of {name}", end) for end in axis[:2])
+        count = whole(f"The grid's count of points in {name}", axis[2], 1 if first == last else 2, MOST_CELLS)
+        if count > 1:
+            interval(name, (first, last))
+        axes[name] = (first, last, count)
+    within("The grid's count of cells", math.prod(count for _, _, count in axes.values()), 1, MOST_CELLS)
+    return axes
+
+
+def marks(model: Model, at: Marks | None, vary: Ranges) -> dict[str, list[float]]:
+    if not isinstance(at, Mapping | None):
+        raise InputError("`at` must be a dictionary of parameters and their values, such as {'I': [10, 100]}.")
+    found: dict[str, set[float]] = {}
+    for given, values in (at or {}).items():
+        name = parameter(model, given)
+        if name not in vary:
+            raise InputError(f"A mark at {name} needs {name} to be varied. Mark {' or '.join(vary)} instead.")
+        listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+        found.setdefault(name, set()).update(number(f"A mark at {name}", value) for value in listed)
+    return {name: sorted(values) for name, values in found.items()}
+
+
+def cautions(model: Model, vary: Ranges, at: Mapping[str, list[float]]) -> list[str]:
+    """Warnings about a request that is well formed but cannot give what its author had in mind."""
+    from systems.system import System
+
+    system = System(model, list(vary))
+    equations = system.equations
+    expressions = [
+        *equations.field,
+        *equations.start,
+        *equations.angles,
+        *(switch.level for switch in equations.switches),
+        *(value for reset in equations.resets for value in reset.image),
+        *([] if equations.forcing_period is None else [equations.forcing_period]),
+    ]
+    used = set().union(*(expression.free_symbols for expression in expressions))
+    idle = [name for name, symbol in zip(vary, system.free_symbols, strict=True) if symbol not in used]
+    outside = [(name, v) for name, values in at.items() for v in values if not vary[name][0] <= v <= vary[name][1]]
+    return [
+        *(f"Nothing in the model depends on {name}, so varying it changes nothing." for name in idle),
+        *(f"The mark at {name} = {value:g} is outside the range of {name}." for name, value in outside),
+    ]
+
+
+def _varied(model: Model, vary: Ranges, command: str, counts: tuple[int, ...]) -> dict[str, Any]:
+    if not isinstance(vary, Mapping):
+        raise InputError("`vary` must be a dictionary of parameters and their ranges, such as {'I': (0, 200)}.")
+    varied = {parameter(model, name): ends for name, ends in vary.items()}
+    if len(varied) not in counts:
+        wanted = {(1,): "one parameter", (2,): "two parameters", (1, 2): "one or two parameters"}[counts]
+        raise InputError(f"{command} varies {wanted}, not {len(varied)}. Give each one with its range.")
+    return varied
+
+
+def _has_length(value: Any, length: int) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str) and len(value) == length
