@@ -4,9 +4,11 @@ The numerics are imported inside each function, so that a command loads only the
 """
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mediant import defaults, settings
 from mediant.results.branching import Branching, Diagram, Staircase, Tongues
@@ -16,6 +18,9 @@ from mediant.settings import Marks, ModelLike, Ranges
 from systems.errors import InputError
 from systems.loading import built_in_names, load
 from systems.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from continuation.branches import SpecialPoint
 
 B = TypeVar("B", bound=Branching)
 
@@ -37,14 +42,15 @@ def simulate(
     """
     model = settings.model_of(model)
     until = settings.positive("The time to simulate (--until)", until)
-    tolerance = settings.within("The tolerance", tolerance, 1e-15, 0.1)
+    tolerance = settings.within("The tolerance", tolerance, *settings.TOLERANCES)
     times = None
     if samples is not None:
         samples = settings.whole("The count of samples", samples, 2, settings.MOST_SAMPLES)
         times = np.linspace(0, until, samples)
 
-    from systems.system import System
     from systems.trajectory import integrate
+
+    from systems.system import System
 
     system = System(model)
     system.require_defined()
@@ -110,37 +116,71 @@ def tongues(
 
 
 def diagram(
-    model: ModelLike, vary: Ranges, *, at: Marks | None = None, progress: Progress = silent, **options: Any
+    model: ModelLike,
+    vary: Ranges,
+    *,
+    at: Marks | None = None,
+    start: "SpecialPoint | None" = None,
+    equilibria_only: bool = False,
+    tolerance: float | None = None,
+    max_steps: int | None = None,
+    max_branches: int | None = None,
+    doublings: int | None = None,
+    progress: Progress = silent,
 ) -> Diagram:
     """The bifurcation diagram in one or two parameters, with a located mark wherever a branch has a value in `at`.
+
+    The other options restrict it. `start` is a special point of an earlier result: only what is connected to it is
+    followed. `max_steps` is each branch's budget, and `doublings` how many period doublings are followed.
 
     >>> found = diagram("fitzhugh-nagumo", {"I": (0, 0.5)}, at={"I": 0.1})
     """
     from continuation.diagram import diagram as driver
 
-    return _drive(Diagram, driver, model, vary, at, progress, options)
+    model = settings.model_of(model)
+    options = settings.controls(
+        tolerance=tolerance, max_steps=max_steps, max_branches=max_branches, doublings=doublings
+    )
+    if equilibria_only:
+        options["equilibria_only"] = True
+    if start is None:
+        return _drive(Diagram, driver, model, vary, at, progress, options)
+    model = settings.model_at(model, start)
+    found = _drive(Diagram, partial(driver, start=start), model, vary, at, progress, options)
+    found.settings["start"] = {"kind": start.kind, "parameters": start.parameters, "state": start.state}
+    return found
 
 
 def follow(
     residual: Callable[[Any, float], Any],
-    start: Sequence[float] | Any,
+    start: ArrayLike,
     parameter: float,
     bounds: Sequence[float],
     *,
+    jacobian: Callable[[Any, float], Any] | None = None,
     at: float | Iterable[float] = (),
-    **options: Any,
+    engine: Literal["mediant", "pycont"] = "mediant",
+    tolerance: float | None = None,
+    max_steps: int | None = None,
+    progress: Progress = silent,
 ) -> Diagram:
     """The curve of solutions of `residual(u, p) = 0` through `start` at p = `parameter`, while p is within `bounds`.
+
+    `jacobian(u, p)` may give the derivative by u, dense or sparse. The branches' columns are p, u0, u1, ... and norm.
 
     >>> curve = follow(lambda u, p: u**2 + p - 1, start=[1.0], parameter=0.0, bounds=(-3, 2))
     """
     from continuation.residual import follow_residual
 
-    if not callable(residual):
-        raise InputError("The residual must be a function of the unknowns and the parameter, such as lambda u, p: ...")
-    bounds = settings.interval("p", bounds)
-    found = follow_residual(residual, start, parameter, bounds, **options)
-    return Diagram.of(found, None, {"vary": {"p": bounds}})
+    if not callable(residual) or not (jacobian is None or callable(jacobian)):
+        raise InputError("The residual and its Jacobian must be functions of the unknowns and the parameter, f(u, p).")
+    parameter, bounds = settings.number("The parameter", parameter), settings.interval("p", bounds)
+    marks = settings.mark_values("p", at)
+    options = {"engine": engine, **settings.controls(tolerance=tolerance, max_steps=max_steps)}
+    found = follow_residual(
+        residual, start, parameter, bounds, jacobian=jacobian, at=marks, progress=progress, **options
+    )
+    return Diagram.of(found, None, {"vary": {"p": bounds}, "at": {"p": marks}, **options})
 
 
 def farey(depth: int = defaults.FAREY_DEPTH) -> FareyTree:
@@ -151,7 +191,9 @@ def farey(depth: int = defaults.FAREY_DEPTH) -> FareyTree:
 
     graph = tree(depth)
     nodes = [
-        Node(rotation, graph.nodes[rotation]["word"], tuple(sorted(graph.pred[rotation])), graph.nodes[rotation]["depth"])
+        Node(
+            rotation, graph.nodes[rotation]["word"], tuple(sorted(graph.pred[rotation])), graph.nodes[rotation]["depth"]
+        )
         for rotation in sorted(graph)
     ]
     return FareyTree(settings={"depth": depth}, nodes=nodes)

@@ -20,6 +20,8 @@ LONGEST_CONTINUED_PERIOD = 1000
 HIGHEST_ROTATION = 10_000
 DEEPEST_TREE = 12
 MOST_SAMPLES = 10_000_000
+TOLERANCES = (1e-15, 0.1)
+COUNTS = {"max_steps": (1, 1_000_000), "max_branches": (1, 100_000), "doublings": (0, 12)}
 
 
 def model_of(model: ModelLike) -> Model:
@@ -102,9 +104,26 @@ def marks(model: Model, at: Marks | None, vary: Ranges) -> dict[str, list[float]
         name = parameter(model, given)
         if name not in vary:
             raise InputError(f"A mark at {name} needs {name} to be varied. Mark {' or '.join(vary)} instead.")
-        listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-        found.setdefault(name, set()).update(number(f"A mark at {name}", value) for value in listed)
+        found.setdefault(name, set()).update(mark_values(name, values))
     return {name: sorted(values) for name, values in found.items()}
+
+
+def mark_values(name: str, values: Any) -> list[float]:
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    return sorted({number(f"A mark at {name}", value) for value in listed})
+
+
+def controls(tolerance: float | None, **counts: int | None) -> dict[str, Any]:
+    """Those of an expert's options that were given."""
+    given: dict[str, Any] = {name: whole(name, n, *COUNTS[name]) for name, n in counts.items() if n is not None}
+    return given if tolerance is None else {"tolerance": within("The tolerance", tolerance, *TOLERANCES), **given}
+
+
+def model_at(model: Model, point: Any) -> Model:
+    """The model with a special point's parameters, started at its state."""
+    if not hasattr(point, "parameters") or not hasattr(point, "state"):
+        raise InputError(f"The start must be a special point of a result, such as result.special[0], not {point!r}.")
+    return model.set(point.parameters).start_at(point.state)
 
 
 def cautions(model: Model, vary: Ranges, at: Mapping[str, list[float]]) -> list[str]:

@@ -44,7 +44,9 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def program(
-    version: Annotated[bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Continuation and bifurcation analysis: type the equations, name a range, get the whole diagram."""
 
@@ -172,6 +174,11 @@ def diagram(
     forcing_period: ForcingPeriod = None,
     point: From = None,
     at: At = None,
+    equilibria_only: Annotated[bool, Option("--equilibria-only", help="Follow no cycles.")] = False,
+    tolerance: Annotated[str | None, Option(metavar="E", help="The relative accuracy sought.")] = None,
+    max_steps: Annotated[str | None, Option(metavar="N", help="The budget of steps along each branch.")] = None,
+    max_branches: Annotated[str | None, Option(metavar="N", help="The budget of branches.")] = None,
+    doublings: Annotated[str | None, Option(metavar="N", help="How many period doublings to follow.")] = None,
     out: Out = None,
     show: Show = None,
     json: Json = False,
@@ -181,7 +188,10 @@ def diagram(
 
     chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
     ranges = values.ranges(vary, chosen)
-    asked: dict[str, Any] = {"vary": ranges, "at": values.marks(at, chosen)}
+    asked: dict[str, Any] = {"vary": ranges, "at": values.marks(at, chosen), "equilibria_only": equilibria_only}
+    asked |= _numbers(tolerance=tolerance, max_steps=max_steps, max_branches=max_branches, doublings=doublings)
+    if point is not None:
+        asked["start"] = mediant.read(model).special[point]
     _run("diagram", lambda progress: mediant.diagram(chosen, progress=progress, **asked), out, show, json, len(ranges))
 
 

@@ -10,6 +10,7 @@ from mediant.results.base import Columns, Result, columns, records
 from mediant.results.encoding import column, floats, fraction, real, reals
 from mediant.results.listings import rotation_columns
 from mediant.results.summary import Summary, counted, shown
+from mediant.settings import model_at
 from systems.errors import InputError
 from systems.model import Model
 
@@ -51,10 +52,10 @@ class Branching(Result):
                 have = f"they are numbered 0 to {len(self.special) - 1}" if self.special else "this result has none"
                 raise InputError(f"There is no special point {point}: {have}.")
             point = self.special[point]
-        return self.model.set(point.parameters).start_at(point.state)
+        return model_at(self.model, point)
 
     def to_networkx(self) -> "Graph":
-        """How the branches connect: nodes ("branch", i) and ("special", i) with their `kind`, joined where they meet."""
+        """Nodes ("branch", i) and ("special", i), each with its `kind`, joined where they meet."""
         import networkx as nx
 
         graph = nx.Graph()
@@ -144,7 +145,15 @@ class Staircase(Branching):
     def _table(self) -> Iterable[Columns]:
         names = ("word", "length", "lower", "upper", "lower end", "upper end", "lower rate", "upper rate")
         rows = (
-            (*rotation_columns(s.rotation).values(), s.word, s.length, s.lower, s.upper, *s.ends, *(s.rates or [None] * 2))
+            (
+                *rotation_columns(s.rotation).values(),
+                s.word,
+                s.length,
+                s.lower,
+                s.upper,
+                *s.ends,
+                *(s.rates or [None] * 2),
+            )
             for s in self.steps
         )
         return records((*rotation_columns(None), *names), rows)

@@ -41,7 +41,9 @@ class Scan(Result):
         require_extra("to_xarray()", "xarray")
         import xarray as xr
 
-        arrays = {name: (tuple(self.axes), getattr(self, name), {"long_name": long}) for name, long in QUANTITIES.items()}
+        arrays = {
+            name: (tuple(self.axes), getattr(self, name), {"long_name": long}) for name, long in QUANTITIES.items()
+        }
         attributes = {
             "format": FORMAT,
             "kind": self.kind,

@@ -52,7 +52,9 @@ class Simulation(Result):
         if len(self.events) > EVENTS_LISTED:
             rows.append(("...", *[""] * (1 + len(self.final))))
         rows.append(("end", until, *self.final.values()))
-        headline = f"Trajectory of {self._subject()} until t = {shown(until)}, with {counted(len(self.events), 'reset')}"
+        headline = (
+            f"Trajectory of {self._subject()} until t = {shown(until)}, with {counted(len(self.events), 'reset')}"
+        )
         return Summary(headline, ("", "t", *self.final), rows)
 
     def _table(self) -> Iterable[Columns]:
