@@ -77,9 +77,13 @@ def _compile(function: F, **options: Any) -> F:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
     try:
-        return numba.njit(function, cache=True, **OPTIONS, **options)
+        compiled: Any = numba.njit(function, cache=True, **OPTIONS, **options)
     finally:
         config.CACHE_DIR = users_folder
+    # Numba would compile a kernel again for each different constant that it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
+    return compiled
 
 
 def entry(function: F) -> F:
@@ -171,6 +175,18 @@ def _borrow(_: Any, record: Any) -> Any:
 borrow: Callable[[T], T] = _borrow
 """In an entry, a pointer to a named tuple that the entry was given. Its scalar fields can be assigned to, and keep
 their new values until the entry returns."""
+
+
+@intrinsic
+def _contents(_: Any, borrowed: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return impl_ret_borrowed(context, builder, borrowed.record, builder.load(values[0]))
+
+    return borrowed.record(borrowed), generate
+
+
+contents: Callable[[T], T] = _contents
+"""A borrowed named tuple as it now stands, for an entry to return."""
 
 
 def compilable(protocol: type[T]) -> type[T]:

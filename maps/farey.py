@@ -1,0 +1,93 @@
+"""The Farey tree of rotations, and the words that go with them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import pairwise
+from math import floor
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+def mediant(left: Fraction, right: Fraction) -> Fraction:
+    """The sum of the numerators over the sum of the denominators.
+
+    >>> mediant(Fraction(1, 3), Fraction(1, 2))
+    Fraction(2, 5)
+    """
+    return Fraction(left.numerator + right.numerator, left.denominator + right.denominator)
+
+
+def are_neighbours(a: Fraction, b: Fraction) -> bool:
+    """Whether no fraction between the two is simpler than their mediant."""
+    return abs(a.numerator * b.denominator - a.denominator * b.numerator) == 1
+
+
+def parents(fraction: Fraction) -> tuple[Fraction, ...]:
+    """The two neighbours whose mediant a fraction is, rising; none for an integer."""
+    p, q = fraction.numerator, fraction.denominator
+    if q == 1:
+        return ()
+    denominator = pow(p, -1, q)
+    left = Fraction((p * denominator - 1) // q, denominator)
+    return left, Fraction(p - left.numerator, q - denominator)
+
+
+def simplest_between(low: Fraction, high: Fraction) -> Fraction:
+    """The fraction of least denominator strictly between two others; of several integers, the lowest."""
+    whole = floor(low)
+    if whole + 1 < high:
+        return Fraction(whole + 1)
+    if low == whole:
+        return whole + Fraction(1, floor(1 / (high - whole)) + 1)
+    return whole + 1 / simplest_between(1 / (high - whole), 1 / (low - whole))
+
+
+def fractions_between(low: Fraction, high: Fraction, max_denominator: int) -> Iterator[Fraction]:
+    """Every fraction strictly between two others, up to a denominator, each before its descendants."""
+    gaps = [(low, high)]
+    while gaps:
+        low, high = gaps.pop()
+        if (middle := simplest_between(low, high)).denominator <= max_denominator:
+            yield middle
+            gaps += [(middle, high), (low, middle)]
+
+
+def word_of(fraction: Fraction) -> str:
+    """The word of a rotation in [0, 1], which is its parents' words joined; beyond, that of its fractional part.
+
+    >>> word_of(Fraction(2, 5))
+    'LLRLR'
+    """
+    p, q = (fraction if fraction == 1 else fraction % 1).as_integer_ratio()
+    return "".join("LR"[(k + 1) * p // q - k * p // q] for k in range(q))
+
+
+def fraction_of(word: str) -> Fraction:
+    """The share of R in a word."""
+    return Fraction(word.count("R"), len(word))
+
+
+def first_rotation(symbols: Sequence[int]) -> int:
+    """Where a cyclic sequence must start to come first in order."""
+    twice = [*symbols, *symbols]
+    return min(range(len(symbols)), key=lambda start: twice[start : start + len(symbols)])
+
+
+def tree(depth: int) -> nx.DiGraph:
+    """The fractions of [0, 1] down to a depth, each with its `word` and `depth`, and an edge from each parent."""
+    import networkx as nx  # It takes longer to import than an orbit takes to find.
+
+    row = [Fraction(0), Fraction(1)]
+    graph = nx.DiGraph()
+    graph.add_nodes_from((fraction, {"word": word_of(fraction), "depth": 0}) for fraction in row)
+    for level in range(1, depth + 1):
+        children = [mediant(*pair) for pair in pairwise(row)]
+        for child, pair in zip(children, pairwise(row), strict=True):
+            graph.add_node(child, word="".join(graph.nodes[parent]["word"] for parent in pair), depth=level)
+            graph.add_edges_from((parent, child) for parent in pair)
+        row = [*(fraction for pair in zip(row, children, strict=False) for fraction in pair), row[-1]]
+    return graph

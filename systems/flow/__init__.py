@@ -1,0 +1,1 @@
+"""The one integrator: compiled steppers, located events, and sensitivities through them."""

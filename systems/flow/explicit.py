@@ -1,0 +1,78 @@
+"""The explicit stepper: Dormand and Prince's pair of order 8, with its dense output of degree 7."""
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.integrate import DOP853
+
+from systems.flow.state import Flow, error_size, slope
+from systems.jit import Floats, kernel
+
+STAGES = DOP853.n_stages
+ALL_STAGES = STAGES + 4  # with the slope at the step's end, and three more for dense output
+DEGREE = 7
+
+NODES = np.concatenate([DOP853.C, [1.0], DOP853.C_EXTRA])
+WEIGHTS = np.zeros((ALL_STAGES, ALL_STAGES))
+WEIGHTS[:STAGES, :STAGES], WEIGHTS[STAGES, :STAGES], WEIGHTS[STAGES + 1 :] = DOP853.A, DOP853.B, DOP853.A_EXTRA
+ERRORS = np.array([DOP853.E5, DOP853.E3])
+
+
+def _dense_weights() -> Floats:
+    """Row k gives, from the slopes, the coefficient of s^(k+1) in Hairer's nested form of the interpolant."""
+    rise, first, last = WEIGHTS[STAGES], np.eye(ALL_STAGES)[0], np.eye(ALL_STAGES)[STAGES]
+    nested = [rise, first - rise, 2 * rise - first - last, *DOP853.D]
+    factor, table = Polynomial([1.0]), np.zeros((DEGREE + 1, ALL_STAGES))
+    for k, row in enumerate(nested):
+        factor *= Polynomial([1.0, -1.0] if k % 2 else [0.0, 1.0])
+        table[: k + 2] += np.outer(factor.coef, row)
+    return table[1:]
+
+
+DENSE = _dense_weights()
+
+
+@kernel
+def _combine(flow: Flow, weights: Floats, count: int, h: float, out: Floats) -> None:
+    slopes = flow.stages.slopes
+    for i in range(flow.rows * flow.size):
+        total = 0.0
+        for stage in range(count):
+            total += weights[stage] * slopes[stage, i]
+        out[i] = h * total
+
+
+@kernel
+def _stage(flow: Flow, stage: int, h: float) -> None:
+    trial, slopes, y = flow.stages.trial, flow.stages.slopes, flow.y
+    for i in range(flow.rows * flow.size):
+        total = 0.0
+        for earlier in range(stage):
+            total += WEIGHTS[stage, earlier] * slopes[earlier, i]
+        trial[i] = y[i] + h * total
+    slope(flow, flow.t + NODES[stage] * h, trial, slopes[stage])
+
+
+@kernel
+def explicit_step(flow: Flow, h: float) -> float:
+    """Step to `y_next`, and return the error in tolerances."""
+    for stage in range(STAGES):
+        _stage(flow, stage, h)
+    _combine(flow, WEIGHTS[STAGES], STAGES, h, flow.y_next)
+    for i in range(flow.rows * flow.size):
+        flow.y_next[i] += flow.y[i]
+    _combine(flow, ERRORS[0], STAGES, h, flow.stages.error)
+    fifth = error_size(flow, flow.stages.error)
+    _combine(flow, ERRORS[1], STAGES, h, flow.stages.error)
+    third = error_size(flow, flow.stages.error)
+    return fifth * fifth / np.sqrt(fifth * fifth + 0.01 * third * third) if 0.0 < fifth < 1e100 else fifth
+
+
+@kernel
+def explicit_polynomial(flow: Flow, h: float) -> None:
+    """The dense output of the step just tried."""
+    rows, flow.rows = flow.rows, 1
+    for stage in range(STAGES, ALL_STAGES):
+        _stage(flow, stage, h)
+    for power in range(DEGREE):
+        _combine(flow, DENSE[power], ALL_STAGES, h, flow.polynomial[power + 1])
+    flow.rows, flow.degree = rows, DEGREE

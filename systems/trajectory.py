@@ -1,0 +1,186 @@
+"""One solution of a model over a span of time, with its resets."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from systems.errors import InputError
+from systems.flow.build import TOLERANCE, new_flow
+from systems.flow.driver import apply_map, apply_map_resets, begin, forget, read_constants, step
+from systems.flow.events import cross, settle
+from systems.flow.explicit import DEGREE
+from systems.flow.failures import failure
+from systems.flow.state import NO_GUARD, SERIES_DEGREE, Flow, Outcome
+from systems.jit import Floats, borrow, contents, entry, kernel
+from systems.system import System
+
+CHUNK = 1024  # steps between returns to the interpreter, where Ctrl-C is heard
+MOST_NUMBERS = 60_000_000  # kept for one trajectory
+FEWEST_STEPS = 64  # where the field varies with time, so that a brief smooth pulse is not stepped over
+SAMPLES_PER_STEP = 3
+FEWEST_SAMPLES = 1000
+STANDSTILL = 20  # chunks in which time gains no more than a rounding error
+
+
+class _Log(NamedTuple):
+    """For each step: when it starts, its length, its polynomial, the state it ends in, and the resets fired there."""
+
+    starts: Floats
+    lengths: Floats
+    polynomials: Floats
+    ends: Floats
+    resets: Floats
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """A solution as one polynomial for each step, in powers of the share of the step."""
+
+    starts: Floats
+    lengths: Floats
+    coefficients: Floats  # [step, power, variable]
+
+    def within(self, steps: np.ndarray, shares: Floats) -> Floats:
+        states = self.coefficients[steps, -1]
+        for power in reversed(range(self.coefficients.shape[1] - 1)):
+            states = states * shares[..., None] + self.coefficients[steps, power]
+        return states
+
+    def at(self, times: Floats) -> Floats:
+        """The states at any times; at a reset, the state after it."""
+        steps = np.maximum(np.searchsorted(self.starts, times, side="right") - 1, 0)
+        return self.within(steps, (times - self.starts[steps]) / self.lengths[steps])
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Unless `times` were asked for, a flow's reset appears in `t` twice: before it and after it.
+
+    `event_states` are the states just before each reset.
+    """
+
+    t: Floats
+    states: Floats
+    event_times: Floats
+    event_states: Floats
+    final: Floats
+    pieces: Pieces
+
+
+@kernel
+def _advance(flow: Flow, until: float, before: Floats) -> Outcome:
+    """One step or iteration and the event that ends it; `before` gets the state between the two."""
+    if flow.code.discrete:
+        for i in range(flow.size):
+            flow.polynomial[0, i] = flow.y[i]
+        settle(flow, False)
+        flow.taken = 1.0
+    outcome = apply_map(flow) if flow.code.discrete else step(flow, until)
+    for i in range(flow.size):
+        before[i] = flow.y[i]
+    if outcome != Outcome.FINE:
+        return outcome
+    if flow.code.discrete:
+        settle(flow, False)
+        apply_map_resets(flow)
+        return outcome
+    return outcome if flow.crossed == NO_GUARD else cross(flow)
+
+
+@entry
+def _start(workspace: Flow, firing: bool) -> tuple[Outcome, Flow]:
+    flow = borrow(workspace)
+    forget(flow, flow.t, MOST_NUMBERS)
+    outcome = begin(flow, firing) if read_constants(flow) else Outcome.UNDEFINED
+    return outcome, contents(flow)
+
+
+@entry
+def _run(workspace: Flow, until: float, log: _Log) -> tuple[Outcome, int, Flow]:
+    flow = borrow(workspace)
+    outcome, count = Outcome.FINE, 0
+    while count < CHUNK and flow.t < until and outcome == Outcome.FINE:
+        log.starts[count], flow.resets = flow.t, 0
+        outcome = _advance(flow, until, log.ends[count])
+        log.lengths[count], log.resets[count] = flow.taken, flow.resets
+        for power in range(flow.degree + 1):
+            for i in range(flow.size):
+                log.polynomials[count, power, i] = flow.polynomial[power, i]
+        count += 1
+    return outcome, count, contents(flow)
+
+
+def _record(flow: Flow, until: float) -> tuple[_Log, Flow]:
+    powers = 1 if flow.code.discrete else 1 + (SERIES_DEGREE if flow.code.affine else DEGREE)
+    chunks: list[_Log] = []
+    idle = 0
+    while not chunks or flow.t < until:
+        shapes = ((), (), (powers, flow.size), (flow.size,), ())
+        log, before = _Log(*(np.zeros((CHUNK, *shape)) for shape in shapes)), flow.t
+        outcome, count, flow = _run(flow, until, log)
+        chunks.append(_Log(*(column[:count] for column in log)))
+        idle = idle + 1 if flow.t - before <= 1e-9 * abs(flow.t) else 0
+        if outcome == Outcome.FINE and idle > STANDSTILL:
+            outcome = Outcome.ACCUMULATION if log.resets.any() else Outcome.UNDEFINED
+        if outcome == Outcome.FINE and len(chunks) * sum(column.size for column in log) > MOST_NUMBERS:
+            outcome = Outcome.EXHAUSTED
+        if outcome != Outcome.FINE:
+            raise failure(outcome, flow.t)
+    return _Log(*(np.concatenate(column) for column in zip(*chunks, strict=True))), flow
+
+
+def _samples(pieces: Pieces, span: float) -> tuple[Floats, Floats]:
+    """Enough points to draw by: several in each step, and both sides of each jump."""
+    counts = np.maximum(np.ceil(FEWEST_SAMPLES * pieces.lengths / span), SAMPLES_PER_STEP).astype(int)
+    steps = np.repeat(np.arange(len(counts)), counts + 1)
+    shares = (np.arange(len(steps)) - (np.cumsum(counts + 1) - counts - 1)[steps]) / counts[steps]
+    t, states = pieces.starts[steps] + shares * pieces.lengths[steps], pieces.within(steps, shares)
+    ends = np.flatnonzero(shares == 1)[:-1]
+    t[ends] = pieces.starts[1:]
+    continuous = np.isclose(states[ends], states[ends + 1], rtol=1e-7, atol=1e-9 * np.abs(states).max(axis=0))
+    keep = np.ones(len(t), dtype=bool)
+    keep[ends[continuous.all(axis=1)]] = False
+    return np.maximum.accumulate(t[keep]), states[keep]
+
+
+def integrate(
+    system: System,
+    arguments: Floats,
+    until: float,
+    *,
+    times: Floats | None = None,
+    tolerance: float = TOLERANCE,
+    firing: bool = True,
+) -> Trajectory:
+    """The solution from the state and time in `arguments` up to the time `until`. Raises ComputationError.
+
+    A reset whose condition holds at the start fires there, unless `firing` is false.
+    """
+    first, initial = float(arguments[system.size]), arguments[: system.size]
+    if not first < until < np.inf:
+        raise InputError(f"The end time must be a finite number above {first:g}, not {until:g}.")
+    flow = new_flow(system, arguments, tolerance=tolerance, rows=1)
+    flow = flow._replace(dense=True, longest=(until - first) / FEWEST_STEPS if flow.code.timed else np.inf)
+    outcome, flow = _start(flow, firing)
+    if outcome != Outcome.FINE:
+        raise failure(outcome, first)
+    at_start = flow.resets
+    log, flow = _record(flow, float(until))
+    final = flow.y[: system.size].copy()
+    repeats = np.concatenate([[at_start], log.resets]).astype(int)
+    event_times = np.repeat(np.concatenate([log.starts, [flow.t]]), repeats)
+    event_states = np.repeat(np.concatenate([[initial], log.ends]), repeats, axis=0)
+    moved = log.lengths > 0
+    pieces = Pieces(log.starts[moved], log.lengths[moved], log.polynomials[moved])
+    if system.equations.discrete:
+        pieces = Pieces(
+            np.append(log.starts, flow.t), np.ones(len(moved) + 1), np.append(log.polynomials, [[final]], 0)
+        )
+        times = pieces.starts if times is None else times
+    if times is not None:
+        t = np.asarray(times, dtype=float)
+        return Trajectory(t, pieces.at(t), event_times, event_states, final, pieces)
+    t, states = _samples(pieces, until - first)
+    t[-1], states[-1] = until, final
+    return Trajectory(t, states, event_times, event_states, final, pieces)
