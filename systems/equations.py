@@ -25,14 +25,16 @@ class Outline:
     define: tuple[tuple[str, Definition], ...]
     start: Named
     forcing_period: str | None
-    resets: tuple[tuple[str, Named], ...]
+    resets: tuple[tuple[str, Named, bool], ...]
     angles: Named
+    auxiliary: Named
 
 
 @dataclass(frozen=True)
 class Reset:
     holds: Expression  # 0 or 1, from the switches
     image: tuple[Expression, ...]  # the whole state afterwards
+    at_start: bool = True  # whether it fires if it holds at the start, or only ever on a crossing
 
 
 class Equations:
@@ -59,12 +61,16 @@ class Equations:
             translator.translate(Definition(text, f"[{section}] {name}")) for name, text in outline.field
         )
         self.conditions = tuple(c for c in translator.conditions if c.free_symbols & translator.moving)
-        self.resets = tuple(self._reset(i, when, dict(image)) for i, (when, image) in enumerate(outline.resets, 1))
+        self.resets = tuple(self._reset(i, *reset) for i, reset in enumerate(outline.resets, 1))
         self.start = self._for_each_variable("start", dict(outline.start))
         self.angles = self._for_each_variable("angles", dict(outline.angles))  # 0 for a variable that is no angle
         self.forcing_period = None
         if outline.forcing_period is not None:
             self.forcing_period = self._read_constant(Definition(outline.forcing_period, "[forcing] period"))
+        self.auxiliary = {
+            name: self.pointwise(translator.translate(Definition(text, f"[aux] {name}")))
+            for name, text in outline.auxiliary
+        }
         self._check_unused(outline.define)
         self.switches = self._needed([*self.field, *(e for r in self.resets for e in (r.holds, *r.image))])
 
@@ -124,10 +130,10 @@ class Equations:
             for name in self.variable_names
         )
 
-    def _reset(self, number: int, when: str, image: dict[str, str]) -> Reset:
-        condition = Definition(when, f"reset {number}, when")
+    def _reset(self, number: int, when: str, assignments: Named, at_start: bool) -> Reset:
+        condition, image = Definition(when, f"reset {number}, when"), dict(assignments)
         holds = self._translator.translate(condition)
-        if holds.free_symbols & {TIME, *self.state}:
+        if holds.free_symbols & {TIME, *self.state} or holds.is_Number:
             raise self._translator.refusal(condition, "a reset needs an inequality, such as x >= 1")
         return Reset(
             holds,
@@ -137,6 +143,7 @@ class Equations:
                 else symbol
                 for name, symbol in zip(self.variable_names, self.state, strict=True)
             ),
+            at_start,
         )
 
 

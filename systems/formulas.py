@@ -1,12 +1,18 @@
 """The grammar of formulas. Text becomes a tree here and is never evaluated as code."""
 
+import sys
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedCharacters, UnexpectedToken, v_args
+
+from systems.limits import NESTING
+from systems.text import COMMA_ADVICE, COMMA_NUMBER
 
 GRAMMAR = r"""
 ?formula: either | either "if" either "else" formula -> choice
@@ -32,6 +38,17 @@ NAME: /[^\W\d]\w*/
 """
 
 KEYWORDS = frozenset({"if", "else", "and", "or", "not"})
+RANKS = {"if": 0, "or": 1, "and": 2, "not": 3, "<": 4, "+": 5, "*": 6, "negate": 7, "^": 8}
+ADVICE = {
+    **dict.fromkeys("[]{}", ". Use round brackets"),
+    "=": ". To compare, write ==, <= or >=",
+    "%": ". For a remainder, write mod(a, b)",
+    "&": ". Write 'and'",
+    "|": ". Write 'or', or abs(x)",
+    "√": ". Write sqrt(x)",
+}
+FRAMES_PER_LEVEL = 8
+_RECURSION_LOCK = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -131,17 +148,72 @@ def parse(text: str) -> Node:
     """The tree of a formula. Raises FormulaError."""
     try:
         tree: Any = _parser().parse(text)
-    except UnexpectedCharacters as error:
-        raise FormulaError(f"the character {error.char!r} has no meaning in a formula", error.pos_in_stream) from None
-    except UnexpectedToken as error:
-        if error.token.type == "$END":
-            raise FormulaError("the formula ends too early", len(text.rstrip())) from None
-        lacks_operator = error.token.type in ("NAME", "NUMBER", "LPAR")
-        cause = (
-            f"an operator is missing before '{error.token}'" if lacks_operator else f"'{error.token}' is out of place"
-        )
-        raise FormulaError(cause, error.token.start_pos) from None
+    except (UnexpectedCharacters, UnexpectedToken) as error:
+        raise syntax_fault(error, text) from None
     return tree
+
+
+def syntax_fault(error: UnexpectedCharacters | UnexpectedToken, text: str) -> FormulaError:
+    """A parser's complaint in plain words."""
+    if not text.strip():
+        return FormulaError("the formula is empty")
+    if COMMA_NUMBER.fullmatch(text):
+        return FormulaError(f"the comma is ambiguous. {COMMA_ADVICE}", text.index(","))
+    if isinstance(error, UnexpectedCharacters):
+        advice = ADVICE.get(error.char, "")
+        return FormulaError(f"the character {error.char!r} has no meaning here{advice}", error.pos_in_stream)
+    token = error.token
+    if token.type == "$END":
+        unclosed = text.count("(") > text.count(")")
+        return FormulaError("a ')' is missing" if unclosed else "the formula ends too early", len(text.rstrip()))
+    lacks_operator = token.type in ("NAME", "NUMBER", "LPAR") and "TIMES" in error.expected
+    cause = f"an operator is missing before '{token}'" if lacks_operator else f"'{token}' is out of place"
+    return FormulaError(cause, token.start_pos)
+
+
+def unparse(node: Node, within: int = 0) -> str:
+    """The text of a tree, in brackets if it binds less tightly than `within` asks."""
+    match node:
+        case Number(text) | Name(text):
+            return text
+        case Call(name, arguments):
+            return f"{name}({', '.join([unparse(argument) for argument in arguments])})"
+    rank = RANKS.get(node.operator, RANKS["<"])
+    text = _spelt(node, rank)
+    return f"({text})" if rank < within else text
+
+
+def _spelt(node: Operation, rank: int) -> str:
+    first, *rest = node.arguments
+    match node.operator:
+        case "if":
+            return f"{unparse(rest[0], rank + 1)} if {unparse(first, rank + 1)} else {unparse(rest[1], rank)}"
+        case "not" | "negate":
+            return ("not " if node.operator == "not" else "-") + unparse(first, rank)
+        case "^":
+            return f"{unparse(first, rank + 1)}^{unparse(rest[0], rank + 1)}"
+        case "+" | "*":
+            sign, inverse, inverse_sign = (" + ", "negate", " - ") if node.operator == "+" else ("*", "invert", "/")
+            parts = [unparse(first, rank)]
+            for part in rest:
+                if isinstance(part, Operation) and part.operator == inverse:
+                    parts.append(inverse_sign + unparse(part.arguments[0], rank + 1))
+                else:
+                    parts.append(sign + unparse(part, rank + 1))
+            return "".join(parts)
+    return f" {node.operator} ".join([unparse(part, rank + 1) for part in node.arguments])
+
+
+@contextmanager
+def room_to_nest() -> Iterator[None]:
+    """Lets functions recurse over a tree as deep as the limit on nesting allows, which Python's default does not."""
+    with _RECURSION_LOCK:
+        before = sys.getrecursionlimit()
+        sys.setrecursionlimit(before + FRAMES_PER_LEVEL * NESTING.most)
+        try:
+            yield
+        finally:
+            sys.setrecursionlimit(before)
 
 
 def walk(node: Node) -> Iterator[Node]:

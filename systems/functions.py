@@ -1,7 +1,8 @@
 """The smooth functions that a formula may call, and the mending of removable singularities."""
 
+import cmath
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from typing import Any
 
 import symengine as se
@@ -11,6 +12,7 @@ Expression = Any  # SymEngine ships no type information.
 # Inside this radius a quotient that is 0/0 at the origin is summed as a series. Outside it the plain quotient's
 # third derivative keeps 12 digits; inside it these terms keep 16.
 SERIES_RADIUS = se.Rational(1, 2)
+ROUNDING = 1e-13
 BERNOULLI = [(1, 6), (-1, 30), (1, 42), (-1, 30), (5, 66), (-691, 2730), (7, 6), (-3617, 510), (43867, 798)]
 
 
@@ -54,41 +56,76 @@ SMOOTH: dict[str, tuple[int, Callable[..., Expression]]] = {
 }
 
 
-def _as_expm1(term: Expression) -> tuple[Expression, Expression] | None:
-    """(c, w) if `term` is c (exp(w) - 1) for a number c."""
-    if isinstance(term, se.Add) and len(term.args) == 2:
-        for constant, other in (term.args, term.args[::-1]):
-            if constant.is_Number:
-                power = -other / constant
-                if isinstance(power, se.Pow) and power.args[0] == se.E:
-                    return -constant, power.args[1]
+def _sine_quotient(w: Expression) -> Expression:
+    """w / sin(w), smooth through w = 0."""
+    series = se.Integer(1)
+    for order in range(2 * len(BERNOULLI), 0, -2):
+        series = 1 - w**2 * series / (order * (order + 1))
+    return se.Piecewise((w / se.sin(w), w**2 > SERIES_RADIUS**2), (1 / series, True))
+
+
+def _vanishing(factor: Expression) -> tuple[Expression, Expression] | None:
+    """(w, w / factor written smoothly), if `factor` is one of the functions of w that vanish at w = 0."""
+    if isinstance(factor, se.Add) and len(factor.args) == 2:
+        for constant, other in sorted((factor.args, factor.args[::-1]), key=lambda pair: not pair[0].is_Number):
+            power = -other / constant
+            if isinstance(power, se.Pow) and power.args[0] == se.E:
+                return power.args[1], -inverse_exprel(power.args[1]) / constant
+    if isinstance(factor, se.sin | se.sinh | se.tanh):
+        (w,) = factor.args
+        if isinstance(factor, se.sin):
+            return w, _sine_quotient(w)
+        quotient = inverse_exprel(2 * w)
+        return w, quotient + w if isinstance(factor, se.tanh) else quotient * se.exp(w)
     return None
+
+
+def _agree(first: Expression, second: Expression) -> bool:
+    """Whether two expressions are the same function. Multiplying them out to see could take for ever."""
+    symbols = sorted(first.free_symbols | second.free_symbols, key=str)
+    for seed in (1, 2):
+        point = {symbol: se.RealDouble(1 + math.sin(seed + 3 * i) / 2) for i, symbol in enumerate(symbols)}
+        try:
+            values = [complex(expression.subs(point).n()) for expression in (first, second)]
+        except (RuntimeError, TypeError):
+            return False
+        if not (values[0] and cmath.isfinite(values[0]) and cmath.isclose(*values, rel_tol=ROUNDING)):
+            return False
+    return True
 
 
 def _ratio(numerator: Expression, w: Expression) -> Expression | None:
     """numerator / w, if the two are multiples of one another and so vanish together."""
-    for symbol in sorted(numerator.free_symbols & w.free_symbols, key=str):
+    if numerator == w:
+        return se.Integer(1)
+    for symbol in sorted(numerator.free_symbols & w.free_symbols, key=str, reverse=True):  # variables first
         slope, w_slope = numerator.diff(symbol), w.diff(symbol)
         is_linear = symbol not in slope.free_symbols | w_slope.free_symbols
-        if is_linear and w_slope != 0 and se.expand(numerator * w_slope - w * slope) == 0:
+        if is_linear and _agree(numerator * w_slope, w * slope):
             return slope / w_slope
     return None
 
 
-def without_removable_singularities(product: Expression) -> Expression:
+def without_removable_singularities(product: Expression, moving: Set[Expression]) -> Expression:
     """Rewrite w / (exp(w) - 1) and its reciprocal, however they are scaled, so that they are smooth at w = 0.
 
-    Textbook rate functions have this form: 0.1 (V + 40) / (1 - exp(-(V + 40)/10)).
+    Textbook rate functions have this form: 0.1 (V + 40) / (1 - exp(-(V + 40)/10)). The same goes for w over sin, sinh
+    or tanh of w. Where several factors are multiples of w, one that holds a `moving` symbol is the one that vanishes.
     """
     if not isinstance(product, se.Mul):
         return product
-    factors = [factor.args if isinstance(factor, se.Pow) else (factor, 1) for factor in product.args]
+    factors = [factor.args if isinstance(factor, se.Pow) else (factor, se.Integer(1)) for factor in product.args]
+    factors = [(base, int(power)) for base, power in factors if power.is_Integer]
     for base, power in factors:
-        if power not in (1, -1) or not (found := _as_expm1(base)):
+        opposed = [other for other, other_power in factors if other_power * power < 0]
+        if not opposed or not (found := _vanishing(base)):
             continue
-        scale, w = found
-        for other, other_power in factors:
-            if other_power == -power and (ratio := _ratio(other, w)) is not None:
-                rest = without_removable_singularities(product * (other / base) ** power)
-                return rest * (ratio * inverse_exprel(w) / scale) ** -power
+        w, quotient = found
+        for other in opposed:
+            if bool(other.free_symbols & moving) != bool(w.free_symbols & moving):
+                continue
+            if (ratio := _ratio(other, w)) is not None:
+                shared = min(abs(power), abs(dict(factors)[other])) * (1 if power > 0 else -1)
+                rest = without_removable_singularities(product * (other / base) ** shared, moving)
+                return rest * (ratio * quotient) ** -shared
     return product

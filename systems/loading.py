@@ -1,40 +1,47 @@
 """Finding and reading models: built-in ones by name, and users' own by path."""
 
 import os
-import tomllib
 from pathlib import Path
 
 from systems.errors import InputError, suggestion
-from systems.model import TABLES, Model
+from systems.model import Formula, Model, with_forcing_period
+from systems.model_file import from_text
+from systems.text import read_text
+from systems.xpp.reader import from_ode
+
+__all__ = ["BUILT_IN", "built_in_names", "from_text", "load"]
 
 BUILT_IN = Path(__file__).with_name("models")
-KEYS = ("description", *TABLES, "reset")
 
 
 def built_in_names() -> list[str]:
     return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
 
 
-def load(name: str | os.PathLike[str]) -> Model:
-    """The built-in model of this name, or the model in this file."""
+def load(name: str | os.PathLike[str], *, forcing_period: Formula | None = None) -> Model:
+    """The built-in model of this name, or the model in this TOML or XPPAUT .ode file.
+
+    `forcing_period`, a number or a formula of the parameters, replaces the period that the file gives or implies.
+    """
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"A model is loaded by its name or the path of its file, not {name!r}.")
     name = os.fspath(name)
-    path = BUILT_IN / f"{name}.toml" if name in built_in_names() else Path(name)
-    if not path.suffix and not path.exists():
+    path = BUILT_IN / f"{name}.toml" if name in built_in_names() else Path(os.path.expanduser(name))
+    if not name or not (path.suffix or os.path.exists(path)):
         raise InputError(f"There is no built-in model or file '{name}'. {suggestion(name, built_in_names())}")
-    try:
-        text = path.read_text(encoding="utf-8")
-    except (OSError, UnicodeError) as error:
-        raise InputError(f"Cannot read {name}: {error}.") from None
-    return from_text(text, name)
+    text, guessed = read_text(path)
+    # Browsers and Notepad add .txt to the name of a file that they save.
+    is_ode = path.name.lower().removesuffix(".txt").endswith(".ode")
+    model = from_ode(text, name) if is_ode else from_text(text, name)
+    if guessed:
+        _refuse_uncertain_names(model)
+    return model if forcing_period is None else with_forcing_period(model, forcing_period)
 
 
-def from_text(text: str, source: str = "the model") -> Model:
-    """The model that the text of a TOML model file describes."""
-    try:
-        sections = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source} is not valid TOML: {error}.") from None
-    for key in sections:
-        if key not in KEYS:
-            raise InputError(f"In {source}, there is no section '{key}'. {suggestion(key, KEYS)}")
-    return Model(**sections, source=source)
+def _refuse_uncertain_names(model: Model) -> None:
+    for name in (*model.variables, *model.parameters):
+        if not name.replace("μ", "").isascii():  # The common code pages agree on μ alone.
+            raise InputError(
+                f"{model.source} does not say which code page it is in, so the name read as '{name}' is uncertain. "
+                "Save the file as UTF-8."
+            )

@@ -4,6 +4,8 @@ import json
 import math
 import numbers
 import re
+import reprlib
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
@@ -12,20 +14,23 @@ from typing import Any
 from systems.equations import Equations, Named, Outline, equations_of
 from systems.errors import InputError, suggestion
 from systems.formulas import KEYWORDS
-from systems.translation import Definition
+from systems.limits import VARIABLES
+from systems.text import PLAIN_NUMBER, normalise
+from systems.translation import Definition, FormulaRefusal
 
 Formula = float | str
 
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
 SIGNATURE = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
-PLAIN_NUMBER = re.compile(r"\s*[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?\s*")
-TABLES = ("parameters", "define", "ode", "map", "start", "angles", "forcing")
+TABLES = ("parameters", "define", "ode", "map", "start", "angles", "forcing", "aux", "simulate")
+RESET_KEYS = ("when", "set", "at_start")
 
 
 class Model:
     """A system of differential equations (`ode`) or a map (`map`), typed as formulas.
 
-    The arguments are the sections of the model file. `source` names the model in messages.
+    The arguments are the sections of the model file. `source` names the model in messages. With `ignore_case`, names
+    given to `set`, `start_at` and the analyses may be in either case, as they are for XPPAUT.
 
     >>> decay = Model(ode={"x": "-k*x"}, parameters={"k": 1}, start={"x": 1})
     >>> decay.set(k=2).values
@@ -43,18 +48,24 @@ class Model:
         angles: Mapping[str, Formula] | None = None,
         forcing: Mapping[str, Formula] | None = None,
         reset: Sequence[Mapping[str, Any]] = (),
+        aux: Mapping[str, Formula] | None = None,
+        presets: Mapping[str, Mapping[str, Formula]] | None = None,
+        simulate: Mapping[str, Formula] | None = None,
         description: str = "",
         source: str = "the model",
+        ignore_case: bool = False,
     ) -> None:
-        self._source = source
+        self._source, self._ignore_case = source, ignore_case
         if not isinstance(description, str):
             raise self._refusal("the description must be text in quotes")
         self._description = description
-        given = dict(zip(TABLES, (parameters, define, ode, map, start, angles, forcing), strict=True))
+        given = dict(zip(TABLES, (parameters, define, ode, map, start, angles, forcing, aux, simulate), strict=True))
         self._tables = {section: self._table(f"[{section}]", table) for section, table in given.items()}
         if bool(ode) == bool(map):
             raise self._refusal("there must be equations under either [ode] or [map], and not both")
+        VARIABLES.check(len(self._field), f"In {source}, the system")
         self._resets = self._read_resets(reset)
+        self._presets = self._read_presets(presets or {})
         self._check_names()
         self._equations = equations_of(self._outline())
 
@@ -97,6 +108,17 @@ class Model:
     def is_map(self) -> bool:
         return bool(self._tables["map"])
 
+    @property
+    def until(self) -> float | None:
+        """How long to simulate for by default, if the model says."""
+        until = self._tables["simulate"].get("until")
+        return None if until is None else float(until)
+
+    @property
+    def presets(self) -> dict[str, dict[str, Formula]]:
+        """The named sets of parameters and initial values."""
+        return {name: dict(values) for name, values in self._presets.items()}
+
     @cached_property
     def text(self) -> str:
         """The model as a TOML file."""
@@ -104,8 +126,11 @@ class Model:
         for section, table in self._tables.items():
             if table:
                 blocks.append("\n".join([f"[{section}]", *_assignments(table)]))
-        for when, image in self._resets:
+        for when, image, at_start in self._resets:
             blocks.append(f"[[reset]]\nwhen = {_toml(when)}\nset = {{ {', '.join(_assignments(image))} }}")
+            blocks[-1] += "" if at_start else "\nat_start = false"
+        for name, values in self._presets.items():
+            blocks.append("\n".join([f"[presets.{_key(name)}]", *_assignments(values)]))
         return "\n\n".join(blocks) + "\n"
 
     def set(self, values: Mapping[str, Formula] | None = None, /, **named: Formula) -> "Model":
@@ -113,13 +138,22 @@ class Model:
 
         Names that are Python keywords go in a dictionary: `model.set({"lambda": 2})`.
         """
-        changes = {**(values or {}), **named}
-        self._require_known(changes, self.parameters, "parameter")
-        return self._with(parameters={**self.parameters, **changes})
+        return self._changed("parameters", {**(values or {}), **named})
 
     def start_at(self, values: Mapping[str, Formula] | None = None, /, **named: Formula) -> "Model":
         """A copy with initial values replaced."""
-        return self._with(start={**self._tables["start"], **(values or {}), **named})
+        return self._changed("start", {**(values or {}), **named})
+
+    def preset(self, name: str) -> "Model":
+        """A copy with the parameters and initial values of one of the `presets`."""
+        name = self._declared(name, self._presets)
+        self._require_known([name], self._presets, "preset")
+        starts = {key: value for key, value in self._presets[name].items() if key in self._field}
+        return self.set({k: v for k, v in self._presets[name].items() if k not in starts}).start_at(starts)
+
+    def resolve(self, name: str) -> str:
+        """A parameter's or variable's name as the model spells it. An unknown name is returned as it is."""
+        return self._declared(name, [*self._field, *self.parameters])
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.text == other.text
@@ -138,8 +172,39 @@ class Model:
         return self._tables["ode"] or self._tables["map"]
 
     def _arguments(self) -> dict[str, Any]:
-        resets = [{"when": when, "set": image} for when, image in self._resets]
-        return {**self._tables, "reset": resets, "description": self._description, "source": self._source}
+        resets = [{"when": when, "set": image, "at_start": at_start} for when, image, at_start in self._resets]
+        about = {"description": self._description, "source": self._source, "ignore_case": self._ignore_case}
+        return {**self._tables, "reset": resets, "presets": self._presets, **about}
+
+    def _declared(self, name: str, known: Iterable[str]) -> str:
+        name = normalise(str(name)).strip()
+        return {key.lower(): key for key in known}.get(name.lower(), name) if self._ignore_case else name
+
+    def _respelt(self, value: Formula) -> Formula:
+        """A formula given from outside, with its names as the model spells them."""
+        if not (self._ignore_case and isinstance(value, str)):
+            return value
+        known = [*self._field, *self.parameters, *(name for name, _ in self._definitions()), "pi"]
+        return re.sub(rf"(?<![\w.]){IDENTIFIER.pattern}", lambda word: self._declared(word[0], known), normalise(value))
+
+    def _changed(self, section: str, given: Mapping[str, Formula]) -> "Model":
+        """A copy with entries of a section replaced. A fault in one of them is not blamed on the model's file."""
+        changes = {self.resolve(name): value for name, value in given.items()}
+        for name in changes:
+            if section == "parameters" and name in self._field:
+                raise InputError(f"'{name}' is a variable, not a parameter. Give its initial value with --start.")
+            if section == "start" and name in self.parameters:
+                raise InputError(f"'{name}' is a parameter, not a variable. Give its value with --set.")
+        if section == "parameters":
+            self._require_known(changes, self.parameters, "parameter")
+        changes = {name: _formula(f"The value given for {name}", self._respelt(changes[name])) for name in changes}
+        try:
+            return self._with(**{section: {**self._tables[section], **changes}})
+        except FormulaRefusal as error:
+            name = error.place.removeprefix(f"[{section}] ")
+            if name not in changes:
+                raise
+            raise InputError(f"In the value given for {name}: {error.detail}") from None
 
     def _with(self, **sections: Any) -> "Model":
         return Model(**{**self._arguments(), **sections})
@@ -160,25 +225,31 @@ class Model:
             return {}
         if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
             raise self._refusal(f"{place} must be a table of names with their values")
-        return {name: self._formula(f"{place} {name}", value) for name, value in table.items()}
+        found: dict[str, Formula] = {}
+        for typed, value in table.items():
+            if (name := normalise(typed).strip()) in found:
+                raise self._refusal(f"{place} gives '{name}' twice")
+            found[name] = _formula(f"In {self._source}, {place} {name}", value)
+        return found
 
-    def _formula(self, place: str, value: Any) -> Formula:
-        if isinstance(value, str) and not PLAIN_NUMBER.fullmatch(value):
-            return value
-        if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
-            raise self._refusal(f"{place} must be a number or a formula in quotes, not {value!r}")
-        if not math.isfinite(number := float(str(value) if isinstance(value, int) else value)):
-            raise self._refusal(f"{place} must be a finite number, not {value}")
-        return number
+    def _read_presets(self, presets: Any) -> dict[str, dict[str, Formula]]:
+        if not isinstance(presets, Mapping):
+            raise self._refusal("each preset must be a table of its own, headed [presets.NAME]")
+        return {str(name): self._table(f"[presets.{name}]", values) for name, values in presets.items()}
 
-    def _read_resets(self, resets: Any) -> list[tuple[str, dict[str, Formula]]]:
+    def _read_resets(self, resets: Any) -> list[tuple[str, dict[str, Formula], bool]]:
         if not isinstance(resets, list | tuple) or not all(isinstance(reset, Mapping) for reset in resets):
             raise self._refusal("each reset must be a table of its own, headed [[reset]]")
         for reset in resets:
-            self._require_known(reset, ("when", "set"), "reset key")
+            self._require_known(reset, RESET_KEYS, "reset key")
             if not isinstance(reset.get("when"), str) or "set" not in reset:
                 raise self._refusal('a reset needs both a condition, when = "x >= 1", and an action, set = { x = 0 }')
-        return [(reset["when"], self._table(f"reset {i}, set", reset["set"])) for i, reset in enumerate(resets, 1)]
+            if not isinstance(reset.get("at_start", True), bool):
+                raise self._refusal("a reset's at_start must be true or false, without quotes")
+        return [
+            (normalise(reset["when"]), self._table(f"reset {i}, set", reset["set"]), reset.get("at_start", True))
+            for i, reset in enumerate(resets, 1)
+        ]
 
     def _definitions(self) -> list[tuple[str, Definition]]:
         found = []
@@ -201,9 +272,17 @@ class Model:
             if name in seen:
                 raise self._refusal(f"'{name}' is defined twice. Rename one of the two")
             seen.add(name)
-        for table in (self._tables["start"], self._tables["angles"], *(image for _, image in self._resets)):
+        for table in (self._tables["start"], self._tables["angles"], *(image for _, image, _ in self._resets)):
             self._require_known(table, self._field, "variable")
         self._require_known(self._tables["forcing"], ("period",), "[forcing] key")
+        self._require_known(self._tables["simulate"], ("until",), "[simulate] key")
+        until = self._tables["simulate"].get("until", 1)
+        if isinstance(until, str) or until <= 0:
+            raise self._refusal("[simulate] until must be a positive number")
+        for values in self._presets.values():
+            self._require_known(values, [*self.parameters, *self._field], "parameter or variable")
+        if clash := set(self._tables["aux"]) & {*self._field, "t"}:
+            raise self._refusal(f"'{min(clash)}' under [aux] is the name of a variable. Rename it")
 
     def _outline(self) -> Outline:
         period = self._tables["forcing"].get("period")
@@ -216,8 +295,9 @@ class Model:
             define=tuple(self._definitions()),
             start=_texts(self._tables["start"]),
             forcing_period=None if period is None else str(period),
-            resets=tuple((when, _texts(image)) for when, image in self._resets),
+            resets=tuple((when, _texts(image), at_start) for when, image, at_start in self._resets),
             angles=_texts(self._tables["angles"]),
+            auxiliary=_texts(self._tables["aux"]),
         )
 
 
@@ -229,6 +309,25 @@ def equations(model: Model) -> Equations:
 def independent_values(model: Model) -> list[float]:
     """The numbers of the parameters that are not derived, in the order of `Equations.parameters`."""
     return [value for value in model.parameters.values() if not isinstance(value, str)]
+
+
+def with_forcing_period(model: Model, period: Formula) -> Model:
+    """A copy of a model with this forcing period, a number or a formula of its parameters."""
+    try:
+        return model._with(forcing={"period": _formula("The forcing period", model._respelt(period))})
+    except FormulaRefusal as error:
+        raise InputError(f"In the forcing period given: {error.detail}") from None
+
+
+def _formula(subject: str, value: Any) -> Formula:
+    if isinstance(value, str) and not PLAIN_NUMBER.fullmatch(value := normalise(value).strip()):
+        return value
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise InputError(f"{subject} must be a number or a formula in quotes, not {reprlib.repr(value)}.")
+    too_large = isinstance(value, int) and abs(value) > sys.float_info.max
+    if too_large or not math.isfinite(float(value)):
+        raise InputError(f"{subject} must be a finite number.")
+    return float(value)
 
 
 def _rebuild(arguments: dict[str, Any]) -> Model:
@@ -245,6 +344,9 @@ def _toml(value: Formula) -> str:
     return repr(value).removesuffix(".0")
 
 
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_]+", name) else _toml(name)
+
+
 def _assignments(table: Mapping[str, Formula]) -> list[str]:
-    bare = re.compile(r"[A-Za-z0-9_]+")
-    return [f"{name if bare.fullmatch(name) else _toml(name)} = {_toml(value)}" for name, value in table.items()]
+    return [f"{_key(name)} = {_toml(value)}" for name, value in table.items()]

@@ -6,6 +6,7 @@ switches held fixed, which is a *mode*, every expression is smooth and can be di
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -13,14 +14,17 @@ from functools import reduce
 import symengine as se
 
 from systems.errors import InputError, suggestion
-from systems.formulas import Call, FormulaError, Name, Node, Number, Operation, parse
+from systems.formulas import Call, FormulaError, Name, Node, Number, Operation, parse, room_to_nest
 from systems.functions import SMOOTH, Expression, without_removable_singularities
+from systems.limits import EXPANSION, NESTING
 
 TIME = se.Symbol("time")
 HALF = se.Rational(1, 2)
 ZERO, ONE = se.Integer(0), se.Integer(1)
 RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 LARGEST_EXACT_EXPONENT = 64
+LARGEST_EXACT_INTEGER = 10**30
+SHOWN_AROUND_FAULT = 100  # characters
 
 
 @dataclass
@@ -48,6 +52,13 @@ class Definition:
     text: str
     place: str
     arguments: tuple[str, ...] = ()
+
+
+class FormulaRefusal(InputError):
+    """A fault in the formula at `place`, which `detail` explains and shows."""
+
+    place = ""
+    detail = ""
 
 
 def indicator(relation: Expression) -> Expression:
@@ -90,7 +101,17 @@ def _number(text: str) -> Expression:
 def _power(base: Expression, exponent: Expression) -> Expression:
     if exponent.is_Number and abs(float(exponent)) > LARGEST_EXACT_EXPONENT:
         exponent = se.RealDouble(float(exponent))  # An exact 9^9^9 would fill the memory.
+    if base == 0 and exponent.free_symbols:
+        return indicator(se.Eq(exponent, 0))  # The derivative of 0^x as it stands holds log 0.
     return _real(base**exponent)
+
+
+def _rounded(value: Expression) -> Expression:
+    """`value` with an exact coefficient of very many digits rounded, before repeated powers multiply the digits."""
+    coefficient = value.args[0] if isinstance(value, se.Mul) else value
+    if coefficient.is_Rational and max(abs(int(part)) for part in coefficient.get_num_den()) > LARGEST_EXACT_INTEGER:
+        return _real(coefficient.n(53, real=True)) * (value / coefficient)
+    return _real(value) if value.is_Number else value
 
 
 class Translator:
@@ -115,6 +136,9 @@ class Translator:
         self._source = source
         self._discrete = discrete
         self._open: list[str] = []
+        self._depth = self._steps = 0
+        self._extents: dict[Expression, tuple[int, int]] = {}
+        self._functions = {name: len(found.arguments) for name, found in definitions.items() if found.arguments}
         self._calls: dict[tuple[str, tuple[Expression, ...]], Expression] = {}
         self._nonsmooth: dict[str, tuple[int | None, Callable[..., Expression]]] = {
             "abs": (1, lambda x: self._kink(-x, -x, x)),
@@ -131,18 +155,22 @@ class Translator:
     def translate(self, definition: Definition, bound: Mapping[str, Expression] | None = None) -> Expression:
         """The expression of a formula, with `bound` as its function arguments. Raises InputError."""
         try:
-            return self._value(parse(definition.text), bound or {})
+            with room_to_nest() if self._depth == 0 else nullcontext():
+                return self._value(parse(definition.text), bound or {})
         except FormulaError as error:
             raise self.refusal(definition, error.cause, error.position) from None
-        except RecursionError:
-            raise self.refusal(definition, "it is nested too deeply") from None
 
     def refusal(self, definition: Definition, cause: str, position: int | None = None) -> InputError:
         """An error that shows the file, the formula and the place in it."""
-        text = "".join(character if character.isprintable() else " " for character in definition.text)
-        pointer = "" if position is None else f"\n    {' ' * position}^"
+        first = max((position or 0) - SHOWN_AROUND_FAULT, 0)
+        shown = definition.text[first : first + 2 * SHOWN_AROUND_FAULT]
+        text = "".join(character if character.isprintable() else " " for character in shown)
+        pointer = "" if position is None else f"\n    {' ' * (position - first)}^"
         ending = "" if cause.endswith((".", "?")) else "."
-        return InputError(f"In {self._source}, {definition.place}: {cause}{ending}\n    {text}{pointer}")
+        detail = f"{cause}{ending}\n    {text}{pointer}"
+        error = FormulaRefusal(f"In {self._source}, {definition.place}: {detail}")
+        error.place, error.detail = definition.place, detail
+        return error
 
     def named(self, name: str, arguments: tuple[Expression, ...] = ()) -> Expression:
         """The value of a defined quantity or function."""
@@ -158,19 +186,41 @@ class Translator:
         return self._calls[name, arguments]
 
     def _value(self, node: Node, bound: Mapping[str, Expression]) -> Expression:
+        """The expression of a tree, unless it or the work of writing it out passes a limit."""
+        self._depth += 1
+        self._steps += 1
+        if self._depth > NESTING.most:
+            raise FormulaError(f"the formula exceeds {NESTING}")
+        value = self._unchecked(node, bound)
+        self._depth -= 1
+        size, depth = self._extent(value)
+        if depth > NESTING.most or max(size, self._steps) > EXPANSION.most:
+            raise FormulaError(f"the formula exceeds {NESTING if depth > NESTING.most else EXPANSION}")
+        return value
+
+    def _extent(self, value: Expression) -> tuple[int, int]:
+        """How many terms and levels an expression has when nothing in it is shared."""
+        if value not in self._extents:
+            sizes, depths = zip((0, 0), *[self._extent(part) for part in value.args], strict=True)
+            self._extents[value] = 1 + sum(sizes), 1 + max(depths)
+        return self._extents[value]
+
+    def _unchecked(self, node: Node, bound: Mapping[str, Expression]) -> Expression:
         match node:
             case Number(text):
                 return _number(text)
             case Name():
                 return bound[node.name] if node.name in bound else self._name(node, bound)
             case Call():
-                return self._call(node, tuple(self._value(argument, bound) for argument in node.arguments))
+                return self._call(node, tuple([self._value(argument, bound) for argument in node.arguments]))
             case Operation("if", (condition, then, otherwise)):
                 truth = self._noted(self._truth(condition, bound))
+                if truth.is_Number:  # The other branch may be undefined here, as in "log(x) if x > 0 else 0" at 0.
+                    return self._value(then if truth != 0 else otherwise, bound)
                 return choose(truth, self._value(then, bound), self._value(otherwise, bound))
             case Operation("and" | "or" | "not"):
                 return self._logic(node.operator, [self._truth(argument, bound) for argument in node.arguments])
-        return self._arithmetic(node.operator, [self._value(argument, bound) for argument in node.arguments])
+        return _rounded(self._arithmetic(node.operator, [self._value(argument, bound) for argument in node.arguments]))
 
     def _name(self, node: Name, bound: Mapping[str, Expression]) -> Expression:
         name = node.name
@@ -180,16 +230,15 @@ class Translator:
             if self._definitions[name].arguments:
                 raise FormulaError(f"'{name}' is a function, and needs its arguments", node.position)
             return self.named(name)
-        if name in ("t", "pi"):
+        if name in ("t", "pi", "π"):
             return TIME if name == "t" else se.pi
+        if name in SMOOTH or name in self._nonsmooth:
+            raise FormulaError(f"'{name}' is a function, and needs its arguments in brackets", node.position)
         known = [*bound, *self._values, *self._definitions, "t", "pi"]
         raise FormulaError(f"'{name}' is not defined. {suggestion(name, known)}", node.position)
 
     def _call(self, node: Call, arguments: tuple[Expression, ...]) -> Expression:
-        own = {
-            name: len(definition.arguments) for name, definition in self._definitions.items() if definition.arguments
-        }
-        library = {**SMOOTH, **self._nonsmooth}
+        own, library = self._functions, {**SMOOTH, **self._nonsmooth}
         if node.name not in own and node.name not in library:
             advice = suggestion(node.name, [*own, *library])
             if node.name in self._values or node.name in self._definitions:
@@ -208,7 +257,7 @@ class Translator:
             case "+":
                 return se.Add(*values)
             case "*":
-                return without_removable_singularities(se.Mul(*values))
+                return without_removable_singularities(se.Mul(*values), self.moving)
             case "negate":
                 return -values[0]
             case "invert":
@@ -258,6 +307,7 @@ class Translator:
     def _register(self, switch: Switch) -> Expression:
         self.switches.append(switch)
         self.moving.add(switch.symbol)
+        self._extents[switch.symbol] = self._extent(switch.level)
         return switch.symbol
 
     def _kink(self, level: Expression, then: Expression, otherwise: Expression) -> Expression:
@@ -265,7 +315,8 @@ class Translator:
 
     def _sign(self, x: Expression) -> Expression:
         negative = self._noted(self._positive(-x))
-        return (1 - 2 * negative) * (1 - indicator(se.Eq(x, 0))) if self._discrete else 1 - 2 * negative
+        can_rest_at_zero = self._discrete or not x.free_symbols & self.moving
+        return (1 - 2 * negative) * (1 - indicator(se.Eq(x, 0))) if can_rest_at_zero else 1 - 2 * negative
 
     def _floor(self, level: Expression) -> Expression:
         if not level.free_symbols:

@@ -1,0 +1,27 @@
+"""Limits on the size of the input, set well above real use, so that a slip is refused and does not fill the memory."""
+
+from typing import NamedTuple
+
+from systems.errors import InputError
+
+
+class Limit(NamedTuple):
+    most: int
+    of: str
+
+    def __str__(self) -> str:
+        return f"the limit of {self.most:,} {self.of}"
+
+    def check(self, count: float, subject: str = "The request") -> None:
+        """Raise InputError if `count` is past the limit."""
+        if count > self.most:
+            raise InputError(f"{subject} exceeds {self}. Make it smaller.")
+
+
+FILE_SIZE = Limit(1_000_000, "bytes in a model file")
+VARIABLES = Limit(2_000, "variables")
+NESTING = Limit(500, "levels of nesting")
+EXPANSION = Limit(300_000, "terms once functions, definitions and sums are written out")
+ARRAY_LINES = Limit(20_000, "lines once arrays are written out")
+GRID_CELLS = Limit(100_000_000, "cells in a grid")
+MAX_PERIOD = Limit(100_000, "for the longest orbit sought (--max-period)")
