@@ -8,13 +8,13 @@ from mediant.environment import require_own_packages
 require_own_packages()
 
 if TYPE_CHECKING:
-    from mediant.analyses import diagram, farey, follow, models, orbit, simulate, staircase, tongues
+    from mediant.analyses import diagram, farey, follow, loads, map_graph, models, orbit, simulate, staircase, tongues
     from mediant.files.reading import plot, read
     from mediant.results.base import Result
     from mediant.results.branching import Diagram, Staircase, Tongues
     from mediant.results.grid import Scan
     from mediant.results.listings import Catalog, FareyTree
-    from mediant.results.motion import Orbit, Simulation
+    from mediant.results.motion import MapGraph, Orbit, Simulation
     from mediant.scanning import scan
     from systems.errors import ComputationError, InputError, MediantError
     from systems.loading import load
@@ -26,6 +26,7 @@ __all__ = [
     "Diagram",
     "FareyTree",
     "InputError",
+    "MapGraph",
     "MediantError",
     "Model",
     "Orbit",
@@ -38,6 +39,8 @@ __all__ = [
     "farey",
     "follow",
     "load",
+    "loads",
+    "map_graph",
     "models",
     "orbit",
     "plot",
@@ -50,13 +53,24 @@ __all__ = [
 
 # Each name is imported on first use, so that `mediant --help` never waits for NumPy, Numba or Matplotlib.
 _HOMES = {
-    "mediant.analyses": ("diagram", "farey", "follow", "models", "orbit", "simulate", "staircase", "tongues"),
+    "mediant.analyses": (
+        "diagram",
+        "farey",
+        "follow",
+        "loads",
+        "map_graph",
+        "models",
+        "orbit",
+        "simulate",
+        "staircase",
+        "tongues",
+    ),
     "mediant.files.reading": ("plot", "read"),
     "mediant.results.base": ("Result",),
     "mediant.results.branching": ("Diagram", "Staircase", "Tongues"),
     "mediant.results.grid": ("Scan",),
     "mediant.results.listings": ("Catalog", "FareyTree"),
-    "mediant.results.motion": ("Orbit", "Simulation"),
+    "mediant.results.motion": ("MapGraph", "Orbit", "Simulation"),
     "mediant.scanning": ("scan",),
     "systems.errors": ("ComputationError", "InputError", "MediantError"),
     "systems.loading": ("load",),

@@ -13,16 +13,22 @@ from numpy.typing import ArrayLike
 from mediant import defaults, settings
 from mediant.results.branching import Branching, Diagram, Staircase, Tongues
 from mediant.results.listings import Catalog, Entry, FareyTree, Node
-from mediant.results.motion import Event, Orbit, Simulation
+from mediant.results.motion import Event, MapGraph, Orbit, Piece, Simulation
 from mediant.settings import Marks, ModelLike, Ranges
 from systems.errors import InputError
-from systems.loading import built_in_names, load
+from systems.loading import built_in_names, from_text, load
+from systems.model import Model
 from systems.progress import Progress, silent
 
 if TYPE_CHECKING:
     from continuation.branches import SpecialPoint
 
 B = TypeVar("B", bound=Branching)
+
+
+def loads(text: str, source: str = "the model") -> Model:
+    """The model that the text of a model file describes; the inverse of `Model.text`. `source` names it in messages."""
+    return from_text(text, source)
 
 
 def models(model: ModelLike | None = None) -> Catalog:
@@ -48,9 +54,8 @@ def simulate(
         samples = settings.whole("The count of samples", samples, 2, settings.MOST_SAMPLES)
         times = np.linspace(0, until, samples)
 
-    from systems.trajectory import integrate
-
     from systems.system import System
+    from systems.trajectory import integrate
 
     system = System(model)
     system.require_defined()
@@ -72,11 +77,27 @@ def simulate(
 def orbit(model: ModelLike, *, max_period: int = defaults.MAX_PERIOD_OF_ORBIT, progress: Progress = silent) -> Orbit:
     """The attracting periodic orbit reached from the model's start, refined by Newton's method."""
     model = settings.model_of(model)
-    max_period = settings.whole("The longest period (--max-period)", max_period, 1, settings.LONGEST_PERIOD)
+    max_period = settings.max_period(max_period)
 
     from continuation.orbit import find_orbit
 
     return Orbit.of(find_orbit(model, max_period, progress), model, {"max_period": max_period})
+
+
+def map_graph(model: ModelLike, bounds: Sequence[float] | None = None) -> MapGraph:
+    """The graph of a one-variable map, or of a forced model's stroboscopic map, with its discontinuities located.
+
+    `bounds` is the range of the variable. By default it is the range that the dynamics keeps to.
+    """
+    model = settings.model_of(model)
+    ends = () if bounds is None else settings.interval(model.variables[0], bounds)
+
+    from maps.graph import map_graph as compute
+
+    found = compute(model, *ends)
+    pieces = [Piece(piece.x, piece.image, piece.count, piece.letter) for piece in found.pieces]
+    boundaries = [float(boundary) for boundary in found.boundaries]
+    return MapGraph(model=model, settings={"bounds": ends or None}, pieces=pieces, boundaries=boundaries)
 
 
 def staircase(
@@ -202,7 +223,7 @@ def farey(depth: int = defaults.FAREY_DEPTH) -> FareyTree:
 def _orbit_bounds(max_period: int, max_rotation: float) -> dict[str, Any]:
     longest, highest = settings.LONGEST_CONTINUED_PERIOD, settings.HIGHEST_ROTATION
     return {
-        "max_period": settings.whole("The longest period (--max-period)", max_period, 1, longest),
+        "max_period": settings.max_period(max_period, longest),
         "max_rotation": settings.within("The highest rotation (--max-rotation)", max_rotation, 0, highest),
     }
 

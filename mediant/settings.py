@@ -58,6 +58,10 @@ def whole(what: str, value: Any, least: int, most: int) -> int:
     return int(within(what, value, least, most))
 
 
+def max_period(value: Any, most: int = LONGEST_PERIOD) -> int:
+    return whole("The longest period (--max-period)", value, 1, most)
+
+
 def parameter(model: Model, name: str) -> str:
     """The parameter that `name` stands for."""
     if name in model.variables:

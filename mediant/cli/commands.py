@@ -153,6 +153,10 @@ def scan(
     forcing_period: ForcingPeriod = None,
     point: From = None,
     max_period: MaxPeriod = str(defaults.MAX_PERIOD_OF_SCAN),
+    checkpoint: Annotated[
+        Path | None, Option(metavar="DIR", help="Keep finished tiles here, and resume from them.")
+    ] = None,
+    cluster: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler, or 'local' to start one.")] = None,
     out: Out = None,
     show: Show = None,
     json: Json = False,
@@ -161,7 +165,12 @@ def scan(
     from mediant.cli import values
 
     chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
-    asked = {"vary": values.ranges(vary, chosen), **_numbers(max_period=max_period)}
+    asked = {
+        "vary": values.ranges(vary, chosen),
+        "checkpoint": checkpoint,
+        "cluster": cluster,
+        **_numbers(max_period=max_period),
+    }
     _run("scan", lambda progress: mediant.scan(chosen, progress=progress, **asked), out, show, json)
 
 

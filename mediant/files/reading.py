@@ -9,13 +9,13 @@ from mediant.results.base import FORMAT, Result
 from mediant.results.branching import Diagram, Staircase, Tongues
 from mediant.results.grid import Scan
 from mediant.results.listings import Catalog, FareyTree
-from mediant.results.motion import Orbit, Simulation
+from mediant.results.motion import MapGraph, Orbit, Simulation
 from systems.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS: tuple[type[Result], ...] = (Catalog, Diagram, FareyTree, Orbit, Scan, Simulation, Staircase, Tongues)
+KINDS: tuple[type[Result], ...] = (Catalog, Diagram, FareyTree, MapGraph, Orbit, Scan, Simulation, Staircase, Tongues)
 ResultLike = Result | str | os.PathLike[str]
 
 

@@ -1,4 +1,4 @@
-"""Results that are motions in time: a trajectory, and a periodic orbit."""
+"""Results that are motions: a trajectory, a periodic orbit, and the graph of the map that makes them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
@@ -121,6 +121,45 @@ class Orbit(Result):
 
     def _table(self) -> Iterable[Columns]:
         yield {"t": self.t, **self.states}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A stretch on which a map is continuous. `count` is its resets or turns, and `letter` its name in words."""
+
+    x: Floats
+    image: Floats
+    count: int | None
+    letter: str | None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class MapGraph(Result):
+    """A one-variable map as its `pieces`, from left to right, and the `boundaries` between them."""
+
+    kind = "map"
+
+    model: Model
+    pieces: list[Piece]
+    boundaries: list[float]
+
+    def _content(self) -> dict[str, Any]:
+        return {"pieces": [vars(piece) for piece in self.pieces], "boundaries": self.boundaries}
+
+    @classmethod
+    def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
+        pieces = [Piece(floats(p["x"]), floats(p["image"]), p["count"], p["letter"]) for p in document["pieces"]]
+        return {"pieces": pieces, "boundaries": list(map(real, document["boundaries"]))}
+
+    def _summary(self) -> Summary:
+        rows = [(piece.letter, piece.count, piece.x[0], piece.x[-1]) for piece in self.pieces]
+        return Summary(
+            f"Map of {self._subject()}: {counted(len(rows), 'piece')}", ("letter", "count", "from", "to"), rows
+        )
+
+    def _table(self) -> Iterable[Columns]:
+        for index, piece in enumerate(self.pieces):
+            yield {"piece": index, "letter": piece.letter, "count": piece.count, "x": piece.x, "image": piece.image}
 
 
 def _course(document: dict[str, Any]) -> dict[str, Any]:

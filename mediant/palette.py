@@ -1,0 +1,72 @@
+"""The colours and abbreviations that pictures and the explorer share.
+
+The colours are those of Okabe and Ito and of Paul Tol's muted scheme, which stay apart under colour blindness.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+INK, GREY, PALE = "#222222", "#777777", "#e6e6e6"
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
+SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
+INDIGO, WINE, OLIVE = "#332288", "#882255", "#999933"
+SHORT_LENGTHS = ("#88ccee", "#ddcc77", "#cc6677", "#44aa99", INDIGO, OLIVE, "#aa4499", "#117733", WINE)
+LONG_LENGTHS = "#8a8a8a"
+
+
+class Look(NamedTuple):
+    name: str
+    abbreviation: str
+    colour: str = INK
+    marker: str = "o"
+
+
+LOOKS = {
+    "equilibrium": Look("equilibrium", "", INK),
+    "cycle": Look("cycle", "", BLUE),
+    "fold": Look("fold", "LP", GREEN, "s"),
+    "hopf": Look("Hopf", "H", VERMILION, "o"),
+    "branch-point": Look("branch point", "BP", OLIVE, "D"),
+    "cycle-fold": Look("cycle fold", "LPC", BLUE, "^"),
+    "flip": Look("flip", "PD", ORANGE, "v"),
+    "torus": Look("torus", "NS", PURPLE, "p"),
+    "homoclinic": Look("homoclinic", "Hom", INDIGO, "*"),
+    "heteroclinic": Look("heteroclinic", "Het", WINE, "*"),
+    "snic": Look("saddle-node on a cycle", "SNIC", SKY, "h"),
+    "border": Look("border", "BC", INK, "P"),
+    "graze": Look("graze", "G", WINE, "X"),
+    "cusp": Look("cusp", "CP", marker="^"),
+    "bogdanov-takens": Look("Bogdanov–Takens", "BT", marker="o"),
+    "bautin": Look("Bautin", "GH", marker="s"),
+    "zero-hopf": Look("zero–Hopf", "ZH", marker="D"),
+    "hopf-hopf": Look("Hopf–Hopf", "HH", marker="h"),
+    "generalized-flip": Look("generalized flip", "GPD", marker="v"),
+    "resonance": Look("resonance", "R", marker="p"),
+    "saddle-node-loop": Look("saddle-node loop", "SNL", marker="*"),
+    "corner": Look("corner", "", marker="."),
+    "mark": Look("mark", "", GREY, "."),
+}
+
+
+def look_of(kind: str) -> Look:
+    return LOOKS.get(kind) or Look(kind, kind, GREY)
+
+
+def length_colours(lengths: Iterable[int]) -> dict[int, str]:
+    """A colour of its own for each of the shortest lengths present. The longer ones, which are slivers, share one."""
+    rising = sorted(set(lengths))
+    return dict.fromkeys(rising, LONG_LENGTHS) | dict(zip(rising, SHORT_LENGTHS, strict=False))
+
+
+def length_legend(colours: dict[int, str]) -> dict[str, str]:
+    """The legend's entries for `length_colours`, each with its colour."""
+    entries = {str(length): colour for length, colour in colours.items() if colour != LONG_LENGTHS}
+    if long := [length for length, colour in colours.items() if colour == LONG_LENGTHS]:
+        entries[str(long[0]) if len(long) == 1 else f"{long[0]}–{long[-1]}"] = LONG_LENGTHS
+    return entries
+
+
+def ink_on(colour: str) -> str:
+    """The colour of text that can be read on this one."""
+    red, green, blue = bytes.fromhex(colour.removeprefix("#"))
+    return INK if 0.299 * red + 0.587 * green + 0.114 * blue > 128 else "#ffffff"

@@ -1,0 +1,60 @@
+"""Bifurcation diagrams in one parameter and in two."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from mediant import geometry
+from mediant.palette import look_of
+from mediant.pictures.canvas import add_legend, line_entry, mark_points, name_axes
+from mediant.results.branching import Branching, Diagram
+
+LOGARITHMIC_FROM = 30  # the ratio of the longest period to the shortest
+
+
+def one_parameter(ax: Axes, diagram: Diagram, show: str) -> None:
+    """Solid where stable and dashed where not, with cycles as their maxima and minima."""
+    ((name, bounds),) = diagram.ranges.items()
+    entries: dict[str, Artist] = {}
+    stretches = list(geometry.stretches(diagram, show))
+    for stretch in stretches:
+        look = look_of(diagram.branches[stretch.branch].kind)
+        style: dict[str, Any] = {"linewidth": 1.6} if stretch.stable else {"linewidth": 1.1, "dashes": (4, 2)}
+        ax.plot(stretch.x, stretch.y, color=look.colour, **style)
+        entries[f"{'stable' if stretch.stable else 'unstable'} {look.name}"] = line_entry(
+            look.colour, not stretch.stable
+        )
+    ax.set_xlim(bounds)
+    if show == "period" and stretches:
+        periods = np.concatenate([stretch.y for stretch in stretches])
+        if np.nanmax(periods) > LOGARITHMIC_FROM * np.nanmin(periods) > 0:
+            ax.set_yscale("log")
+    elif extent := geometry.vertical_extent(diagram, show):
+        margin = 0.05 * (extent[1] - extent[0])
+        ax.set_ylim(extent[0] - margin, extent[1] + margin)
+    name_axes(ax, name, show)
+    places = [(p.kind, p.parameters[name], geometry.height_of(diagram, p, show)) for p in diagram.special]
+    points = mark_points(ax, [(kind, x, y) for kind, x, y in places if y is not None])
+    add_legend(ax, dict(sorted(entries.items(), key=lambda entry: entry[0].split()[::-1])) | points)
+
+
+def plane(ax: Axes, diagram: Diagram, show: str) -> None:
+    """A colour for each kind of curve."""
+    x, y = diagram.ranges
+    entries: dict[str, Artist] = {}
+    for branch in diagram.branches:
+        look = look_of(branch.kind)
+        # A saddle-node on a cycle lies on a fold curve, and shows as a band around it.
+        width, order = (4.0, 1.9) if branch.kind == "snic" else (1.5, 2.0)
+        ax.plot(branch.points[x], branch.points[y], color=look.colour, linewidth=width, zorder=order)
+        entries[look.name] = line_entry(look.colour)
+    frame_plane(ax, diagram)
+    add_legend(ax, entries | mark_points(ax, [(p.kind, p.parameters[x], p.parameters[y]) for p in diagram.special]))
+
+
+def frame_plane(ax: Axes, result: Branching) -> None:
+    (x, across), (y, up) = result.ranges.items()
+    ax.set(xlim=across, ylim=up)
+    name_axes(ax, x, y)

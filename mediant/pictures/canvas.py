@@ -1,0 +1,120 @@
+"""What all pictures share: plain text, legends, and labels that keep out of each other's way."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
+
+from mediant.palette import INK, length_legend, look_of
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # A user's name is never typeset as mathematics.
+LABEL_SIZE = 8  # points
+LETTER_WIDTH = 0.62  # of the font's size
+MOST_LABELS = 40
+DIRECTIONS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
+GAPS = (3, 12, 22)  # points between a marker and its label, in the order tried
+MARKER_RADIUS = 3.0
+
+Entries = Mapping[str, Artist]
+
+
+def name_axes(ax: Axes, x: str, y: str) -> None:
+    ax.set_xlabel(x, **PLAIN)
+    ax.set_ylabel(y, **PLAIN)
+
+
+def add_legend(ax: Axes, entries: Entries, title: str | None = None) -> None:
+    """A legend beside the axes, where it hides nothing."""
+    if not entries:
+        return
+    legend = ax.legend(
+        list(entries.values()),
+        ["entry"] * len(entries),  # Matplotlib may drop a label that starts with _, so the real ones are set below.
+        title=title,
+        loc="upper left",
+        bbox_to_anchor=(1.01, 1),
+        borderaxespad=0,
+        frameon=False,
+        alignment="left",
+        fontsize=LABEL_SIZE,
+        title_fontsize=LABEL_SIZE,
+    )
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set(text=label, **PLAIN)
+
+
+def length_entries(colours: dict[int, str]) -> dict[str, Artist]:
+    return {label: Patch(facecolor=colour) for label, colour in length_legend(colours).items()}
+
+
+def size_in_points(ax: Axes) -> tuple[float, float]:
+    return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
+
+
+def mark_points(ax: Axes, points: Iterable[tuple[str, float, float]]) -> dict[str, Artist]:
+    """Draw and label special points, each given as its kind and place. Returns their legend's entries."""
+    by_kind: dict[str, list[tuple[float, float]]] = {}
+    for kind, x, y in points:
+        by_kind.setdefault(kind, []).append((x, y))
+    entries: dict[str, Artist] = {}
+    labels = []
+    for kind, places in by_kind.items():
+        look = look_of(kind)
+        style: dict[str, Any] = {"marker": look.marker, "markersize": 9 if look.marker == "*" else 6, "mew": 0.5}
+        (line,) = ax.plot(*zip(*places, strict=True), linestyle="", color=look.colour, mec="white", zorder=5, **style)
+        entries[f"{look.abbreviation}: {look.name}" if look.abbreviation else look.name] = line
+        labels += [(look.abbreviation, x, y) for x, y in places if look.abbreviation]
+    if len(labels) <= MOST_LABELS:
+        place_labels(ax, labels)
+    return entries
+
+
+def place_labels(ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
+    """Put each label on the side of its point where it meets no other label or point, and the fewest lines."""
+    ax.get_xlim(), ax.get_ylim()  # These settle the automatic limits, on which places on the page depend.
+    scale = 72 / ax.figure.dpi
+    frame = Bbox(ax.bbox.get_points() * scale)
+    spots = [ax.transData.transform((x, y)) * scale for _, x, y in labels]
+    taken = [Bbox([spot - MARKER_RADIUS, spot + MARKER_RADIUS]) for spot in spots]
+    paths = [
+        line.get_transform().transform_path(line.get_path()) for line in ax.lines if line.get_linestyle() != "None"
+    ]
+    done: list[tuple[str, Any]] = []
+
+    def cost(box: Bbox) -> float:
+        outside = not (frame.contains(*box.min) and frame.contains(*box.max))
+        on_page = Bbox(box.get_points() / scale)
+        return 20 * (box.count_overlaps(taken) + outside) + sum(path.intersects_bbox(on_page, False) for path in paths)
+
+    for (text, x, y), spot in zip(labels, spots, strict=True):
+        if any(text == other and np.hypot(*(spot - place)) < 2 * MARKER_RADIUS for other, place in done):
+            continue  # Points of one kind that cannot be told apart share a label.
+        done.append((text, spot))
+        half = np.array([LETTER_WIDTH * len(text) + 0.3, 1.1]) * LABEL_SIZE / 2
+        offsets = [(gap, np.multiply(d, half + gap + (0 in d))) for gap in GAPS for d in DIRECTIONS]
+        gap, offset = min(offsets, key=lambda o: cost(Bbox([spot + o[1] - half, spot + o[1] + half])) + o[0] / 6)
+        taken.append(Bbox([spot + offset - half, spot + offset + half]))
+        ax.annotate(
+            text,
+            (x, y),
+            tuple(offset),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=LABEL_SIZE,
+            color=INK,
+            zorder=6,
+            path_effects=[withStroke(linewidth=2, foreground="white")],
+            arrowprops={"arrowstyle": "-", "linewidth": 0.4, "shrinkA": 0} if gap > GAPS[0] else None,
+            **PLAIN,
+        )
+
+
+def line_entry(colour: str, dashed: bool = False) -> Line2D:
+    return Line2D([], [], color=colour, linestyle="--" if dashed else "-", linewidth=1.2 if dashed else 1.6)

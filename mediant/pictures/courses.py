@@ -1,0 +1,57 @@
+"""Motions: time courses, phase portraits, and the graph of a map with an orbit's cobweb."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mediant import geometry
+from mediant.analyses import map_graph
+from mediant.palette import BLUE, GREY, INK, SERIES, VERMILION
+from mediant.pictures.canvas import LABEL_SIZE, PLAIN, name_axes
+from mediant.results.motion import MapGraph, Orbit, Simulation
+
+MOST_RESETS_MARKED = 500
+
+
+def time_course(ax: Axes, motion: Orbit | Simulation, show: str) -> None:
+    """One variable against time, with a tick above each reset."""
+    colour = dict(zip(motion.states, cycle(SERIES)))[show]
+    style: dict[str, Any] = {"linewidth": 0.4, "marker": "."} if motion.model.is_map else {"linewidth": 1.2}
+    ax.plot(motion.t, motion.states[show], color=colour, **style)
+    resets = motion.event_times if isinstance(motion, Orbit) else [event.t for event in motion.events]
+    if 0 < len(resets) <= MOST_RESETS_MARKED:
+        ax.plot(resets, np.full(len(resets), 0.975), "|", color=INK, markersize=6, transform=ax.get_xaxis_transform())
+        ax.margins(y=0.1)
+    ax.margins(x=0.02 if motion.model.is_map else 0)
+    name_axes(ax, "iteration" if motion.model.is_map else "t", show)
+
+
+def portrait(ax: Axes, motion: Orbit | Simulation, show: str) -> None:
+    """The first two variables against each other."""
+    (x, xs), (y, ys), *_ = motion.states.items()
+    ax.plot(xs, ys, "." if motion.model.is_map else "-", color=BLUE, linewidth=1.2)
+    name_axes(ax, x, y)
+
+
+def graph(ax: Axes, result: MapGraph, show: str) -> None:
+    """Each piece apart, so that the gaps between them show."""
+    (name,) = result.model.variables
+    ax.axline((result.pieces[0].x[0],) * 2, slope=1, color=GREY, linewidth=0.6)
+    for boundary in result.boundaries:
+        ax.axvline(boundary, color=GREY, linewidth=0.6, linestyle=":")
+    for piece in result.pieces:
+        ax.plot(piece.x, piece.image, color=BLUE, linewidth=1.6)
+    name_axes(ax, f"{name} now", f"{name} one {'iteration' if result.model.is_map else 'forcing period'} later")
+
+
+def cobweb(ax: Axes, orbit: Orbit, show: str) -> None:
+    graph(ax, map_graph(orbit.model), show)
+    x, y = geometry.cobweb(orbit)
+    ax.plot(x, y, color=VERMILION, linewidth=0.8)
+    ax.plot(x[::2][:-1], y[::2][:-1], "o", color=VERMILION, markersize=4)
+    title = ", ".join(
+        filter(None, dict.fromkeys([geometry.orbit_name(orbit), orbit.word if orbit.length < 30 else ""]))
+    )
+    ax.set_title(title, fontsize=LABEL_SIZE + 1, **PLAIN)

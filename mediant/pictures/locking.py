@@ -1,0 +1,128 @@
+"""Period adding: staircases, tongues and the Farey tree."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.path import Path
+from matplotlib.ticker import MaxNLocator
+
+from mediant import geometry
+from mediant.palette import BLUE, GREY, INK, ink_on, length_colours, look_of
+from mediant.pictures.branches import frame_plane
+from mediant.pictures.canvas import (
+    LABEL_SIZE,
+    LETTER_WIDTH,
+    PLAIN,
+    add_legend,
+    length_entries,
+    line_entry,
+    mark_points,
+    name_axes,
+    size_in_points,
+)
+from mediant.results.branching import Staircase, Tongues
+from mediant.results.encoding import written
+from mediant.results.listings import FareyTree
+
+STAIRCASE_AXES = {"rotation": "rotation number", "rate": "firing rate", "length": "length of the orbit"}
+RATE_POINTS = 200  # across the whole range
+DEEPEST_WORD, DEEPEST_NAME = 4, 5
+
+
+def staircase_views(stairs: Staircase) -> list[str]:
+    rotating = all(step.rotation is not None for step in stairs.steps)
+    firing = stairs.steps and all(step.rates is not None for step in stairs.steps)
+    return [*(["rotation"] if rotating else []), *(["rate"] if firing else []), "length"]
+
+
+def staircase(ax: Axes, stairs: Staircase, show: str) -> None:
+    ((name, (lower, upper)),) = stairs.ranges.items()
+    curves = [_step_curve(stairs, step, show) for step in stairs.steps]
+    # Round ends keep a step visible, as a dot, however narrow it is.
+    ax.add_collection(LineCollection(curves, colors=BLUE, linewidths=1.6, capstyle="round"))
+    ax.plot(*np.reshape([curve[0] for curve in curves], (-1, 2)).T, ".", color=BLUE, markersize=3.2, mew=0)
+    ax.set_xlim(lower, upper)
+    ax.margins(y=0.08)
+    ax.autoscale_view(scalex=False)
+    name_axes(ax, name, STAIRCASE_AXES[show])
+    if show == "length":
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    letter = LETTER_WIDTH * LABEL_SIZE / size_in_points(ax)[0] * (upper - lower)
+    for step, curve in zip(stairs.steps, curves, strict=True):
+        if show != "rate" and step.upper - step.lower > letter * len(label := geometry.orbit_name(step)):
+            place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": LABEL_SIZE}
+            ax.annotate(label, tuple(curve.mean(axis=0)), (0, 3), **place, **PLAIN)
+
+
+def _step_curve(stairs: Staircase, step: Any, show: str) -> geometry.Floats:
+    if show != "rate":
+        return np.array([(end, float(getattr(step, show))) for end in (step.lower, step.upper)])
+    ends = np.column_stack([(step.lower, step.upper), step.rates])
+    if step.rates[0] == step.rates[1] or not stairs.model or not stairs.model.forcing_period or not step.rotation:
+        return ends
+    # The rate is the rotation over the forcing period, which is no straight line where that period is what varies.
+    ((name, (lower, upper)),) = stairs.ranges.items()
+    inner = np.linspace(step.lower, step.upper, 2 + int(RATE_POINTS * (step.upper - step.lower) / (upper - lower)))[
+        1:-1
+    ]
+    rates = [float(step.rotation) / (stairs.model.set({name: x}).forcing_period or np.nan) for x in inner]
+    return np.vstack([ends[0], np.column_stack([inner, rates]), ends[1]])
+
+
+def tongues(ax: Axes, plane: Tongues, show: str) -> None:
+    """Regions filled by the length of their orbit, the smaller on top where they overlap."""
+    x, y = plane.ranges
+    colours = length_colours(region.length for region in plane.regions)
+    regions = sorted((r for r in plane.regions if r.outline), key=lambda region: -geometry.area(region.outline))
+    paths = [Path.make_compound_path(*(Path([*ring, ring[0]], closed=True) for ring in r.outline)) for r in regions]
+    over_scan = bool(ax.images)
+    if not over_scan:
+        ax.add_collection(PathCollection(paths, facecolors=[colours[r.length] for r in regions], linewidths=0))
+    entries = {} if over_scan else length_entries(colours)
+    borders = _borders(ax, plane)
+    frame_plane(ax, plane)
+    width, height = size_in_points(ax)
+    letter = (LETTER_WIDTH * LABEL_SIZE / width, LABEL_SIZE / height)
+    for region, *place in geometry.label_places(regions, list(plane.ranges.values()), letter):
+        ink = INK if over_scan else ink_on(colours[region.length])
+        style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": LABEL_SIZE, "color": ink}
+        ax.text(place[0], place[1], geometry.orbit_name(region), **style, **PLAIN)
+    special = [p for p in plane.special if p.kind not in ("mark", "corner")]
+    points = mark_points(ax, [(p.kind, p.parameters[x], p.parameters[y]) for p in special])
+    add_legend(ax, entries | borders | points, "period" if entries else None)
+
+
+def _borders(ax: Axes, plane: Tongues) -> dict[str, Artist]:
+    """Borders of long orbits are drawn finer, or they would blot out their regions."""
+    x, y = plane.ranges
+    kinds = dict.fromkeys(branch.kind for branch in plane.branches)
+    for kind in kinds:
+        branches = [branch for branch in plane.branches if branch.kind == kind]
+        widths = [(0.7 if len(kinds) == 1 else 1.2) / (branch.length or 1) for branch in branches]
+        curves = [np.column_stack([branch.points[x], branch.points[y]]) for branch in branches]
+        ax.add_collection(LineCollection(curves, colors=look_of(kind).colour, linewidths=widths))
+    return {look_of(kind).name: line_entry(look_of(kind).colour) for kind in kinds}
+
+
+def farey_tree(ax: Axes, tree: FareyTree, show: str) -> None:
+    places = geometry.tree_places(tree)
+    deepest = max(node.depth for node in tree.nodes)
+    edges = [(places[parent], places[node.rotation]) for node in tree.nodes for parent in node.parents]
+    near = [child[1] - parent[1] == 1 for parent, child in edges]
+    ax.add_collection(LineCollection(edges, colors=[GREY if n else "#d5d5d5" for n in near], linewidths=0.7))
+    for node in tree.nodes:
+        if node.depth > DEEPEST_NAME:
+            ax.plot(*places[node.rotation], ".", color=BLUE, markersize=max(0.5, 9 - node.depth))
+            continue
+        words = show == "word" and node.depth <= DEEPEST_WORD
+        label = written(node.rotation) + (f"\n{node.word}" if words else "")
+        box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": BLUE, "linewidth": 0.6}
+        size = min(LABEL_SIZE + 1, 12.5 - 1.35 * node.depth)
+        ax.text(*places[node.rotation], label, ha="center", va="center", fontsize=size, bbox=box, **PLAIN)
+    ax.set(xlim=(-0.05, 1.05), ylim=(deepest + 0.5, -0.5), xticks=[], yticks=range(deepest + 1))
+    ax.spines[:].set_visible(False)
+    ax.tick_params(length=0)
+    name_axes(ax, "rotation, rising", "depth")

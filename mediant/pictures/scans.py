@@ -1,0 +1,66 @@
+"""Scans: an image over two parameters, or points along one."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import TwoSlopeNorm, to_rgba_array
+from matplotlib.patches import Patch
+
+from mediant.palette import BLUE, GREY, length_colours
+from mediant.pictures.canvas import add_legend, length_entries, name_axes
+from mediant.results.grid import Scan
+
+NAMES = {"length": "period", "rotation": "rotation number", "lyapunov": "Lyapunov exponent"}
+MOST_PIXELS = 2000  # along an axis: more than print resolves, and far less memory than a large scan in colour
+FADED = 0.4
+OUTLIERS = 1  # per cent of cells at each end, which the colour scale may saturate
+
+
+def scan(ax: Axes, result: Scan, show: str) -> None:
+    if len(result.axes) == 2:
+        image(ax, result, show)
+        return
+    ((name, x),) = result.axes.items()
+    values = np.where(result.length > 0, result.length, np.nan) if show == "length" else getattr(result, show)
+    ax.plot(x, values, ".", color=BLUE, markersize=3, rasterized=len(x) > MOST_PIXELS)
+    if show == "lyapunov":
+        ax.axhline(0, color=GREY, linewidth=0.6)
+    name_axes(ax, name, NAMES[show])
+
+
+def image(ax: Axes, result: Scan, show: str, beneath: bool = False, transposed: bool = False) -> None:
+    """If `beneath`, it is faded so that curves show over it, and has no key."""
+    axes, values = list(result.axes.items()), getattr(result, show).T
+    if transposed:
+        axes, values = axes[::-1], values.T
+    (x, xs), (y, ys) = axes
+    values = values[:: -(-len(ys) // MOST_PIXELS), :: -(-len(xs) // MOST_PIXELS)]
+    style: dict[str, Any] = {"origin": "lower", "aspect": "auto", "extent": (*_edges(xs), *_edges(ys))}
+    style |= {"interpolation": "nearest", "alpha": FADED if beneath else None}
+    name_axes(ax, x, y)
+    if show != "length":
+        drawn = ax.imshow(values, **_scale(values, show), **style)
+        ax.figure.colorbar(drawn, ax=ax, label=NAMES[show], pad=0.02)
+        return
+    lengths = np.flatnonzero(np.bincount(values.ravel()))
+    colours = length_colours(lengths[lengths > 0].tolist())
+    table = np.full((lengths[-1] + 1, 4), 255, dtype=np.uint8)
+    table[list(colours)] = np.rint(255 * to_rgba_array(list(colours.values())))
+    ax.imshow(table[values], **style)
+    if not beneath:
+        unknown = {"none found": Patch(facecolor="white", edgecolor=GREY, linewidth=0.5)} if lengths[0] == 0 else {}
+        add_legend(ax, length_entries(colours) | unknown, NAMES[show])
+
+
+def _scale(values: Any, show: str) -> dict[str, Any]:
+    finite = values[np.isfinite(values)]
+    lowest, highest = np.percentile(finite, [OUTLIERS, 100 - OUTLIERS]) if finite.size else (0, 1)
+    if show == "lyapunov" and lowest < 0 < highest:
+        return {"cmap": "RdBu_r", "norm": TwoSlopeNorm(0, lowest, highest)}
+    return {"cmap": "viridis", "vmin": lowest, "vmax": highest}
+
+
+def _edges(centres: Any) -> tuple[float, float]:
+    half = (centres[-1] - centres[0]) / (len(centres) - 1) / 2 if len(centres) > 1 else 0.5
+    return centres[0] - half, centres[-1] + half

@@ -1,0 +1,79 @@
+"""Scans of a grid: on threads or on a cluster, with or without a checkpoint, always to the same bits."""
+
+import os
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mediant import defaults, settings
+from mediant.results.grid import Scan
+from mediant.scanning.checkpoint import Checkpoint
+from mediant.scanning.cluster import on_cluster
+from mediant.scanning.tiles import Job, Tile, compute
+from mediant.settings import ModelLike, Ranges
+from systems.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def scan(
+    model: ModelLike,
+    vary: Ranges,
+    *,
+    max_period: int = defaults.MAX_PERIOD_OF_SCAN,
+    checkpoint: str | os.PathLike[str] | None = None,
+    cluster: "Client | str | None" = None,
+    progress: Progress = silent,
+) -> Scan:
+    """Length, rotation and Lyapunov exponent on a grid, by iteration. Each range is (first, last, count of points).
+
+    `checkpoint` is a folder that keeps finished tiles, so that the same call resumes. `cluster` is a Dask client, a
+    scheduler's address, or "local".
+
+    >>> grid = scan("integrate-and-fire", {"d": (0.1, 0.9, 50), "invA": (0.1, 3, 50)})
+    """
+    model = settings.model_of(model)
+    grid, max_period = settings.grid(model, vary), settings.max_period(max_period)
+    warnings = settings.cautions(model, grid, {})
+    job = Job(model.text, model.source, grid, max_period, shared=checkpoint is not None or cluster is not None)
+    whole = _fill(job, None if checkpoint is None else Checkpoint(checkpoint, job), cluster, progress)
+    arrays = {name: values.reshape(job.shape) for name, values in whole._asdict().items()}
+    asked = {"vary": grid, "max_period": max_period}
+    return Scan(model=model, settings=asked, warnings=warnings, axes=job.axes, **arrays)
+
+
+def _fill(job: Job, checkpoint: Checkpoint | None, cluster: "Client | str | None", progress: Progress) -> Tile:
+    whole = Tile(np.zeros(job.size, np.int32), np.empty(job.size), np.empty(job.size))
+    done = 0
+
+    def report(task: str, in_this_tile: int, _: int | None) -> None:
+        progress(task, done + in_this_tile, job.size)
+
+    def keep(cells: range, tile: Tile) -> None:
+        nonlocal done
+        for target, values in zip(whole, tile, strict=True):
+            target[cells.start : cells.stop] = values
+        done += len(cells)
+
+    pending = []
+    for cells in job.tiles:
+        if checkpoint and (stored := checkpoint.load(cells)):
+            keep(cells, stored)
+        else:
+            pending.append(cells)
+    for cells, tile in _computed(job, pending, cluster, report):
+        if checkpoint:
+            checkpoint.store(cells, tile)
+        keep(cells, tile)
+        report("cells", 0, None)
+    return whole
+
+
+def _computed(
+    job: Job, pending: Sequence[range], cluster: "Client | str | None", progress: Progress
+) -> Iterator[tuple[range, Tile]]:
+    if cluster is not None and pending:
+        return on_cluster(cluster, job, pending, progress)
+    return ((cells, compute(job, cells, progress)) for cells in pending)

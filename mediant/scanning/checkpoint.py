@@ -1,0 +1,69 @@
+"""A folder of finished tiles, from which a scan resumes."""
+
+import json
+import os
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+from mediant.files.atomic import replacing, require_writable
+from mediant.results.base import FORMAT
+from mediant.results.encoding import plain
+from mediant.scanning.tiles import Job, Tile
+from systems.errors import InputError
+
+MANIFEST = "checkpoint.json"
+DIFFERENCES = {
+    "format": "another version of Mediant",
+    "model": "another model, or other values of its parameters",
+    "grid": "another grid",
+    "max_period": "another --max-period",
+    "tiles": "another version of Mediant",
+}
+
+
+class Checkpoint:
+    """Opens a folder for a job, and refuses one that holds another job's tiles."""
+
+    def __init__(self, folder: str | os.PathLike[str], job: Job) -> None:
+        self.folder = Path(folder).expanduser()
+        try:
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"Cannot make the checkpoint folder {folder}: {error.strerror}. Name another.") from None
+        manifest = self.folder / MANIFEST
+        require_writable(manifest)
+        grid = list(job.grid.items())  # As a list, because the order of the axes matters.
+        wanted = plain(dict(zip(DIFFERENCES, (FORMAT, job.model, grid, job.max_period, len(job.tiles)), strict=True)))
+        if manifest.exists() or any(self.folder.glob("tile-*.npz")):
+            self._require_same(manifest, wanted)
+        else:
+            with replacing(manifest) as scratch:
+                scratch.write_text(json.dumps(wanted, indent=1), encoding="utf-8")
+
+    def load(self, cells: range) -> Tile | None:
+        """A stored tile. One that is missing or damaged is simply computed again."""
+        try:
+            with self._path(cells).open("rb") as file, np.load(file) as stored:
+                tile = Tile(*(stored[name] for name in Tile._fields))
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile):
+            return None
+        return tile if all(values.shape == (len(cells),) for values in tile) else None
+
+    def store(self, cells: range, tile: Tile) -> None:
+        with replacing(self._path(cells)) as scratch, scratch.open("wb") as file:
+            np.savez(file, **tile._asdict())
+
+    def _path(self, cells: range) -> Path:
+        return self.folder / f"tile-{cells.start:09d}.npz"
+
+    def _require_same(self, manifest: Path, wanted: dict[str, object]) -> None:
+        mend = "Name another folder, or delete this one."
+        try:
+            found = dict(json.loads(manifest.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            raise InputError(f"The checkpoint {self.folder} has no readable {MANIFEST}. {mend}") from None
+        for key, difference in DIFFERENCES.items():
+            if found.get(key) != wanted[key]:
+                raise InputError(f"The checkpoint {self.folder} is from a scan with {difference}. {mend}")

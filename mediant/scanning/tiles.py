@@ -1,0 +1,60 @@
+"""A scan as tiles: runs of consecutive cells, which bound the memory of the work and can be done anywhere."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from systems.loading import from_text
+from systems.progress import Progress, silent
+
+LARGEST_TILE = 262_144
+SMALLEST_TILE = 16
+TILES_TO_SHARE = 256  # so that many workers have work, and a kill loses little
+
+
+class Tile(NamedTuple):
+    length: NDArray[np.int32]
+    rotation: NDArray[np.float64]
+    lyapunov: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that decides a scan's cells. It is text and numbers, so that a worker compiles the model for itself."""
+
+    model: str
+    source: str
+    grid: dict[str, tuple[float, float, int]]
+    max_period: int
+    shared: bool  # whether tiles go to a cluster or a checkpoint
+
+    @property
+    def axes(self) -> dict[str, NDArray[np.float64]]:
+        return {name: np.linspace(*axis) for name, axis in self.grid.items()}
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(count for _, _, count in self.grid.values())
+
+    @cached_property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def tiles(self) -> list[range]:
+        share = max(SMALLEST_TILE, math.ceil(self.size / TILES_TO_SHARE)) if self.shared else self.size
+        cells = min(share, LARGEST_TILE)
+        return [range(first, min(first + cells, self.size)) for first in range(0, self.size, cells)]
+
+
+def compute(job: Job, cells: range, progress: Progress = silent) -> Tile:
+    from maps.scan import scan_cells
+
+    places = np.unravel_index(np.arange(cells.start, cells.stop), job.shape)
+    values = np.column_stack([axis[place] for axis, place in zip(job.axes.values(), places, strict=True)])
+    found = scan_cells(from_text(job.model, job.source), list(job.grid), values, job.max_period, progress)
+    return Tile(found.length.astype(np.int32), found.rotation, found.lyapunov)
