@@ -40,20 +40,23 @@ def models(model: ModelLike | None = None) -> Catalog:
 
 
 def simulate(
-    model: ModelLike, until: float, *, samples: int | None = None, tolerance: float = defaults.TOLERANCE
+    model: ModelLike, until: float | None = None, *, samples: int | None = None, tolerance: float = defaults.TOLERANCE
 ) -> Simulation:
     """The trajectory from the model's start at t = 0, with its resets. For a map, `until` counts iterations.
 
-    `samples` asks for that many evenly spaced times, both ends included, in place of the integrator's own.
+    `until` may be left out if the model gives it. `samples` asks for that many evenly spaced times, ends included.
     """
     model = settings.model_of(model)
-    until = settings.positive("The time to simulate (--until)", until)
+    if until is None and model.until is None:
+        raise InputError(f"{model.source} does not say how long to simulate. Give the end time with --until T.")
+    until = settings.positive("The time to simulate (--until)", model.until if until is None else until)
     tolerance = settings.within("The tolerance", tolerance, *settings.TOLERANCES)
     times = None
     if samples is not None:
         samples = settings.whole("The count of samples", samples, 2, settings.MOST_SAMPLES)
         times = np.linspace(0, until, samples)
 
+    from systems.auxiliary import auxiliary_values
     from systems.system import System
     from systems.trajectory import integrate
 
@@ -68,7 +71,7 @@ def simulate(
         model=model,
         settings={"until": until, "samples": samples, "tolerance": tolerance},
         t=path.t,
-        states=dict(zip(model.variables, path.states.T, strict=True)),
+        states=dict(zip(model.variables, path.states.T, strict=True)) | auxiliary_values(model, path.t, path.states),
         events=[Event(t, named(state)) for t, state in zip(path.event_times.tolist(), path.event_states, strict=True)],
         final=named(path.final),
     )

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from systems.errors import InputError, suggestion
+from systems.limits import GRID_CELLS, MAX_PERIOD
 from systems.loading import load
 from systems.model import Model
 
@@ -14,8 +15,6 @@ ModelLike = Model | str | os.PathLike[str]
 Ranges = Mapping[str, Sequence[float]]
 Marks = Mapping[str, float | Iterable[float]]
 
-MOST_CELLS = 100_000_000
-LONGEST_PERIOD = 100_000
 LONGEST_CONTINUED_PERIOD = 1000
 HIGHEST_ROTATION = 10_000
 DEEPEST_TREE = 12
@@ -58,12 +57,13 @@ def whole(what: str, value: Any, least: int, most: int) -> int:
     return int(within(what, value, least, most))
 
 
-def max_period(value: Any, most: int = LONGEST_PERIOD) -> int:
+def max_period(value: Any, most: int = MAX_PERIOD.most) -> int:
     return whole("The longest period (--max-period)", value, 1, most)
 
 
 def parameter(model: Model, name: str) -> str:
     """The parameter that `name` stands for."""
+    name = model.resolve(name)
     if name in model.variables:
         raise InputError(f"In {model.source}, '{name}' is a variable, not a parameter. Name one of its parameters.")
     if name not in model.parameters:
@@ -92,11 +92,11 @@ def grid(model: Model, vary: Ranges) -> dict[str, tuple[float, float, int]]:
         if not _has_length(axis, 3):
             raise InputError(f"A scan needs two ends and a count of points, as in {name}=0:1:200 or (0, 1, 200).")
         first, last = (number(f"An end of the range of {name}", end) for end in axis[:2])
-        count = whole(f"The grid's count of points in {name}", axis[2], 1 if first == last else 2, MOST_CELLS)
+        count = whole(f"The grid's count of points in {name}", axis[2], 1 if first == last else 2, GRID_CELLS.most)
         if count > 1:
             interval(name, (first, last))
         axes[name] = (first, last, count)
-    within("The grid's count of cells", math.prod(count for _, _, count in axes.values()), 1, MOST_CELLS)
+    GRID_CELLS.check(math.prod(count for _, _, count in axes.values()), "The scan")
     return axes
 
 

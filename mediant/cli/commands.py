@@ -76,7 +76,7 @@ def models(
 @app.command()
 def simulate(
     model: ModelName,
-    until: Annotated[str, Option(metavar="T", help="The time to stop at, or a map's count of iterations.")],
+    until: Annotated[str | None, Option(metavar="T", help="The end time, or a map's count of iterations.")] = None,
     set_: Set = None,
     start: Start = None,
     forcing_period: ForcingPeriod = None,
@@ -90,7 +90,7 @@ def simulate(
     from mediant.cli import values
 
     chosen = values.chosen_model(model, set_, start, forcing_period, point)
-    end, counts = values.number("--until", until, chosen), _numbers(samples=samples)
+    end, counts = None if until is None else values.number("--until", until, chosen), _numbers(samples=samples)
     _run("simulate", lambda _: mediant.simulate(chosen, end, **counts), out, show, json)
 
 

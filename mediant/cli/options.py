@@ -16,7 +16,7 @@ ModelName = Annotated[str, Argument(metavar="MODEL", help=MODEL_HELP)]
 OptionalModelName = Annotated[str | None, Argument(metavar="[MODEL]", help=MODEL_HELP)]
 Set = Annotated[
     list[str] | None,
-    _option("--set", "NAME=FORMULA", "Replace a parameter by a number or a formula of others. Repeatable."),
+    _option("--set", "NAME=FORMULA", "Replace a parameter by a number or a formula, or name a preset. Repeatable."),
 ]
 Start = Annotated[list[str] | None, _option("--start", "NAME=VALUE", "Replace an initial value. Repeatable.")]
 ForcingPeriod = Annotated[

@@ -8,11 +8,11 @@ from pathlib import Path
 import mediant
 from mediant import settings
 from systems.errors import InputError
-from systems.model import PLAIN_NUMBER, Model
+from systems.model import Model, with_forcing_period
+from systems.text import COMMA_ADVICE, COMMA_NUMBER, PLAIN_NUMBER, normalise
 
-QUOTES = "\"'‘’“”„`"
+QUOTES = "\"'`"
 NEXT_ASSIGNMENT = re.compile(r"(?:[,;]\s*|\s+)(?=[^\W\d]\w*\s*=(?!=))")
-DECIMAL_COMMA = re.compile(r"\s*[+-]?\d+,\d+([eE][+-]?\d+)?\s*")
 BRACKETED = re.compile(r"[\[(]([^()\[\]]*,[^()\[\]]*)[\])]")
 RANGE_SEPARATOR = re.compile(r":|\.{2,3}|…")
 
@@ -33,12 +33,12 @@ def number(what: str, text: str, model: Model | None = None) -> float:
     text = _formula(what, text)
     if PLAIN_NUMBER.fullmatch(text):
         return settings.number(what, float(text))
-    known = {name: value for name, value in (model.values if model else {}).items() if math.isfinite(value)}
-    unused = "_" * (1 + max(map(len, known), default=0))
+    model = model or Model(map={"_": 0})
+    name = model.variables[0]
     try:
-        value = Model(map={unused: 0}, parameters=known, start={unused: text}, source=what).start[unused]
+        value = model.start_at({name: text}).start[name]  # A start is just such a formula.
     except InputError as error:
-        raise InputError(str(error).replace(f" [start] {unused}", " the value")) from None
+        raise InputError(str(error).replace(f"given for {name}", f"of {what}", 1)) from None
     if not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, which {text} is not.")
     return value
@@ -72,6 +72,10 @@ def chosen_model(
 ) -> Model:
     """The model that a command's MODEL argument and options describe."""
     model = _loaded(name, point)
+    presets = [text for text in set_ or () if model.presets and "=" not in normalise(text)]
+    for preset in presets:
+        model = model.preset(preset)
+    set_ = [text for text in set_ or () if text not in presets]
     changes: dict[str, float | str] = {}
     # A varied parameter loses its formula first, or `--set invA=1/A --vary A=1:2` would be circular.
     for varied in _once("--vary", vary, model):
@@ -80,7 +84,7 @@ def chosen_model(
     changes |= {name: _formula(f"--set {name}", text) for name, text in _once("--set", set_, model).items()}
     model = model.set(changes) if changes else model
     if forcing_period is not None:
-        model = model._with(forcing={"period": _formula("--forcing-period", forcing_period)})
+        model = with_forcing_period(model, _formula("--forcing-period", forcing_period))
     initial = {name: _formula(f"--start {name}", text) for name, text in assignments("--start", start)}
     return model.start_at(initial) if initial else model
 
@@ -110,13 +114,10 @@ def _once(option: str, texts: Iterable[str] | None, model: Model) -> dict[str, s
 
 def _formula(what: str, text: str) -> str:
     text = _bare(text)
-    if DECIMAL_COMMA.fullmatch(text):
-        raise InputError(
-            f"{what} is {text}, and a comma there is ambiguous. Write a decimal point, or repeat the option for "
-            "each value."
-        )
+    if COMMA_NUMBER.fullmatch(text):
+        raise InputError(f"{what} is {text}, where a comma is ambiguous. {COMMA_ADVICE}, and one value to an option.")
     return text
 
 
 def _bare(text: str) -> str:
-    return text.replace("−", "-").strip().strip(QUOTES).rstrip(",;").strip()
+    return normalise(text).strip().strip(QUOTES).rstrip(",;").strip()

@@ -27,6 +27,7 @@ FOR_PRINT: dict[Any, Any] = {"pdf.fonttype": 42, "agg.path.chunksize": 20_000}  
 
 def draw(result: Result, ax: Axes | None, show: str | None, under: Result | None) -> Axes:
     """One view on `ax`; or, without one, the whole layout on a new figure, whose first Axes is returned."""
+    show = result.model.resolve(show) if show and result.model else show
     views = _views(result, show)
     if ax is None:
         from matplotlib import pyplot
@@ -69,7 +70,7 @@ def _views(result: Result, show: str | None) -> dict[str, View]:
             views = {"map": courses.graph}
         case Orbit() | Simulation():
             views = dict.fromkeys(result.states, courses.time_course)
-            if len(result.states) > 1:
+            if len(result.model.variables) > 1:
                 views.setdefault("portrait", courses.portrait)
             elif isinstance(result, Orbit) and (result.model.is_map or result.model.forcing_period):
                 views.setdefault("map", courses.cobweb)
@@ -81,6 +82,7 @@ def _views(result: Result, show: str | None) -> dict[str, View]:
 
 
 def _compose(figure: Figure, result: Result, show: str | None, under: Result | None) -> Axes:
+    show = result.model.resolve(show) if show and result.model else show
     views = _views(result, show)
     beside = []
     if show is not None:

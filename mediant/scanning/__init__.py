@@ -53,8 +53,8 @@ def _fill(job: Job, checkpoint: Checkpoint | None, cluster: "Client | str | None
 
     def keep(cells: range, tile: Tile) -> None:
         nonlocal done
-        for target, values in zip(whole, tile, strict=True):
-            target[cells.start : cells.stop] = values
+        place = slice(cells.start, cells.stop)
+        whole.length[place], whole.rotation[place], whole.lyapunov[place] = tile
         done += len(cells)
 
     pending = []
