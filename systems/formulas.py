@@ -1,5 +1,6 @@
 """The grammar of formulas. Text becomes a tree here and is never evaluated as code."""
 
+import re
 import sys
 import threading
 from collections.abc import Iterator
@@ -166,9 +167,17 @@ def syntax_fault(error: UnexpectedCharacters | UnexpectedToken, text: str) -> Fo
     if token.type == "$END":
         unclosed = text.count("(") > text.count(")")
         return FormulaError("a ')' is missing" if unclosed else "the formula ends too early", len(text.rstrip()))
-    lacks_operator = token.type in ("NAME", "NUMBER", "LPAR") and "TIMES" in error.expected
-    cause = f"an operator is missing before '{token}'" if lacks_operator else f"'{token}' is out of place"
-    return FormulaError(cause, token.start_pos)
+    operand = re.match(r"[\w.]{1,40}|\(", token)
+    if operand and operand[0] not in KEYWORDS and "TIMES" in error.expected:
+        return FormulaError(f"an operator is missing before '{operand[0]}'", token.start_pos)
+    return FormulaError(f"'{operand[0] if operand else token[:2]}' is out of place", token.start_pos)
+
+
+def require_arguments(call: Call, count: int) -> None:
+    """Raise FormulaError unless a call has this many arguments."""
+    if len(call.arguments) != count:
+        cause = f"'{call.name}' takes {count} argument{'s' * (count > 1)}, not {len(call.arguments)}"
+        raise FormulaError(cause, call.position)
 
 
 def unparse(node: Node, within: int = 0) -> str:

@@ -5,7 +5,7 @@ switches held fixed, which is a *mode*, every expression is smooth and can be di
 """
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from fractions import Fraction
@@ -14,7 +14,7 @@ from functools import reduce
 import symengine as se
 
 from systems.errors import InputError, suggestion
-from systems.formulas import Call, FormulaError, Name, Node, Number, Operation, parse, room_to_nest
+from systems.formulas import Call, FormulaError, Name, Node, Number, Operation, parse, require_arguments, room_to_nest
 from systems.functions import SMOOTH, Expression, without_removable_singularities
 from systems.limits import EXPANSION, NESTING
 
@@ -114,6 +114,24 @@ def _rounded(value: Expression) -> Expression:
     return _real(value) if value.is_Number else value
 
 
+def _terms(value: Expression, scale: Expression) -> Iterator[Expression]:
+    """The terms of scale * value, with numbers multiplied into the sums that they stand before."""
+    if isinstance(value, se.Add):
+        for term in value.args:
+            yield from _terms(term, scale)
+    elif isinstance(value, se.Mul) and len(value.args) == 2 and value.args[0].is_Number:
+        yield from _terms(value.args[1], scale * value.args[0])
+    else:
+        yield scale * value
+
+
+def _surface(level: Expression, sign: int) -> Expression:
+    """One expression for sign * level and all its positive multiples: x - 1 for -(1 - x) as for 2 x - 2."""
+    total = se.Add(*_terms(level, se.Integer(sign)))
+    largest = max(abs(coefficient) for coefficient in total.as_coefficients_dict().values())
+    return se.Add(*_terms(total, 1 / largest)) if largest != 0 else total
+
+
 class Translator:
     """Translates the formulas of one model, gathering its switches on the way.
 
@@ -136,6 +154,7 @@ class Translator:
         self._source = source
         self._discrete = discrete
         self._open: list[str] = []
+        self._surfaces: dict[tuple[Expression, bool], Switch] = {}
         self._depth = self._steps = 0
         self._extents: dict[Expression, tuple[int, int]] = {}
         self._functions = {name: len(found.arguments) for name, found in definitions.items() if found.arguments}
@@ -245,9 +264,8 @@ class Translator:
                 advice = f"For a product, write {node.name}*(...)."
             raise FormulaError(f"'{node.name}' is not a function. {advice}", node.position)
         count = own[node.name] if node.name in own else library[node.name][0]
-        if count is not None and count != len(arguments):
-            cause = f"'{node.name}' takes {count} argument{'s' * (count > 1)}, not {len(arguments)}"
-            raise FormulaError(cause, node.position)
+        if count is not None:
+            require_arguments(node, count)
         if node.name in own:
             return self.named(node.name, arguments)
         return _real(library[node.name][1](*arguments), node.position)
@@ -294,14 +312,14 @@ class Translator:
         switch = Switch(se.Symbol(f"switch{len(self.switches)}"), level, inclusive=inclusive, is_kink=is_kink)
         if not level.free_symbols & self.moving:
             return switch.value
-        for known in self.switches:
-            # Only a map can rest on the surface itself, so only there does < differ from <=.
-            same = known.level == level and (not self._discrete or known.inclusive == inclusive)
-            opposite = se.expand(known.level + level, deep=False) == 0
-            if not known.is_floor and (same or (opposite and (not self._discrete or known.inclusive != inclusive))):
-                known.is_kink &= is_kink
-                known.inclusive |= same and inclusive
-                return known.symbol if same else 1 - known.symbol
+        side, other_side = _surface(level, 1), _surface(level, -1)
+        # Only a map can rest on the surface itself, so only there does < differ from <=.
+        same = self._surfaces.get((side, self._discrete and inclusive))
+        if known := same or self._surfaces.get((other_side, self._discrete and not inclusive)):
+            known.is_kink &= is_kink
+            known.inclusive |= bool(same) and inclusive
+            return known.symbol if same else 1 - known.symbol
+        self._surfaces[side, self._discrete and inclusive] = switch
         return self._register(switch)
 
     def _register(self, switch: Switch) -> Expression:

@@ -65,7 +65,7 @@ class _Reader:
 
     def _declare(self, line: Line, found: Statement) -> None:
         if isinstance(found, Formula) and found.kind in DECLARES:
-            self._names.declare(found.name, DECLARES[found.kind], line)
+            self._names.declare(found.name, DECLARES[found.kind], line, len(found.arguments))
             self._discrete |= found.kind == "step"
             if found.kind in ("rate", "step") and self._names.names[found.name.lower()].place >= VARIABLES.most:
                 raise line.refusal(f"the model exceeds {VARIABLES}")
@@ -156,8 +156,6 @@ class _Reader:
                 raise line.unsupported(f"a function that reads {min(stale)} after this global has changed it")
             bound[target.name.lower()] = tree = self._names.rewrite(formula, line, bound)
             image[declared.name] = unparse(tree)
-            if len(image[declared.name]) > FILE_SIZE.most // 10:
-                raise line.refusal("the assignments depend on one another too often to be written out")
         return image
 
     def _read_by_functions(self, tree: Node) -> set[str]:

@@ -4,14 +4,26 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from systems.errors import InputError, suggestion
-from systems.formulas import KEYWORDS, Call, FormulaError, Name, Node, Number, Operation, unparse
+from systems.formulas import (
+    KEYWORDS,
+    Call,
+    FormulaError,
+    Name,
+    Node,
+    Number,
+    Operation,
+    require_arguments,
+    unparse,
+    walk,
+)
 from systems.limits import EXPANSION, NESTING
 from systems.translation import Definition, Translator
 from systems.xpp.lines import Line
 
+BINARY = ("atan2", "min", "max", "mod")
 SAME_FUNCTIONS = (
-    *("sin", "cos", "tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt"),
-    *("erf", "erfc", "abs", "sign", "min", "max", "mod", "ceil"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt"),
+    *("erf", "erfc", "abs", "sign", "ceil", *BINARY),
 )
 FUNCTIONS = {**{name: name for name in SAME_FUNCTIONS}, "ln": "log", "heav": "heaviside", "flr": "floor"}
 UNSUPPORTED = {
@@ -29,6 +41,7 @@ class Declared(NamedTuple):
     name: str
     kind: str
     place: int
+    arity: int
 
 
 def spelling(name: str) -> str:
@@ -46,14 +59,14 @@ class Rewriter:
         self._by_kind: dict[str, list[str]] = {}
         self._terms = 0
 
-    def declare(self, name: str, kind: str, line: Line) -> str:
+    def declare(self, name: str, kind: str, line: Line, arity: int = 0) -> str:
         """Record a name, and return its spelling."""
         if name.lower() in ("t", "pi"):
             raise line.refusal(f"'{name}' is reserved. Rename it")
         if name.lower() in self.names:
             raise line.refusal(f"'{name}' is declared twice (upper and lower case are the same here)")
         siblings = self._by_kind.setdefault(kind, [])
-        self.names[name.lower()] = Declared(spelling(name), kind, len(siblings))
+        self.names[name.lower()] = Declared(spelling(name), kind, len(siblings), arity)
         siblings.append(spelling(name))
         return spelling(name)
 
@@ -88,20 +101,23 @@ class Rewriter:
     def _name(self, node: Name, bound: Mapping[str, Node]) -> Node:
         key = node.name.lower()
         if key in bound:
+            self._terms += sum(1 for _ in walk(bound[key]))
             return bound[key]
         if key in ("t", "pi"):
             return self.time if key == "t" else Name("pi", 0)
         if key not in self.names:
             known = [declared.name for declared in self.names.values()]
             raise FormulaError(f"'{node.name}' is not defined. {suggestion(node.name, known)}", node.position)
+        if self.names[key].arity:
+            raise FormulaError(f"'{node.name}' is a function, and needs its arguments", node.position)
         return Name(self.names[key].name, 0)
 
     def _call(self, node: Call, bound: Mapping[str, Node], depth: int) -> Node:
         key = node.name.lower()
         if key in self.names and self.names[key].kind == "function":
-            name = self.names[key].name
+            name, arity = self.names[key].name, self.names[key].arity
         elif key in FUNCTIONS:
-            name = FUNCTIONS[key]
+            name, arity = FUNCTIONS[key], 2 if key in BINARY else 1
         elif key in ("sum", "shift"):
             return self._sum(node, bound, depth) if key == "sum" else self._shift(node, bound, depth)
         elif key in UNSUPPORTED:
@@ -109,6 +125,7 @@ class Rewriter:
         else:
             advice = suggestion(node.name, [*self._by_kind.get("function", []), *FUNCTIONS])
             raise FormulaError(f"'{node.name}' is not a function. {advice}", node.position)
+        require_arguments(node, arity)
         return Call(name, tuple([self._rewrite(argument, bound, depth) for argument in node.arguments]), 0)
 
     def _sum(self, node: Call, bound: Mapping[str, Node], depth: int) -> Node:
