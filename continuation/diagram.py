@@ -5,9 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from continuation.branches import Findings
+from continuation.branches import Findings, SpecialPoint
+from continuation.conserved import with_quantities_held
+from continuation.equilibria.curve_family import STEADY, EquilibriumCurves
+from continuation.equilibria.family import Equilibria, has_equilibria
 from continuation.family import Family, Options, Task
-from continuation.survey import Survey
+from continuation.plane import slice_points
+from continuation.survey import Survey, given
+from systems.errors import ComputationError, InputError
 from systems.model import Model
 from systems.progress import Progress, silent
 from systems.system import System
@@ -15,13 +20,13 @@ from systems.system import System
 
 def branch_families(system: System, task: Task) -> list[Family]:
     """The families of a one-parameter diagram, in the order in which they search."""
-    families: list[Family] = []
+    families: list[Family] = [Equilibria(system, task)] if has_equilibria(system) else []
     return families
 
 
 def curve_families(system: System, task: Task) -> list[Family]:
     """The families of curves in a plane."""
-    families: list[Family] = []
+    families: list[Family] = [EquilibriumCurves(system, task)] if has_equilibria(system) else []
     return families
 
 
@@ -30,12 +35,64 @@ def diagram(
     vary: Mapping[str, tuple[float, float]],
     at: Mapping[str, Sequence[float]] | None = None,
     progress: Progress = silent,
+    *,
+    start: SpecialPoint | None = None,
     **options: Any,
 ) -> Findings:
-    """Every branch and special point that can be found in the ranges of one or two parameters."""
+    """Every branch and special point that can be found in the ranges of one or two parameters.
+
+    With `start`, whose parameter values the model must have, only what is connected to that point is followed.
+    `options` are the fields of `Options`.
+    """
     system = System(model, list(vary))
     lower, upper = (np.array(bounds, dtype=float) for bounds in zip(*vary.values(), strict=True))
     task = Task(tuple(vary), lower, upper, at or {}, Options(**options), progress, np.ones(system.size))
-    survey = Survey(task, branch_families(system, task))
-    survey.run()
+    _check(system, task, start)
+    # Overflow and 0/0 are how a search learns where the model is undefined.
+    with np.errstate(all="ignore"):
+        held, notes = with_quantities_held(system, lower, upper)
+        task.warnings += notes
+        survey = _survey(System(held, task.names) if notes else system, task, start)
+    if not task.traces and not task.interrupted:
+        _report_nothing(task, start)
     return survey.findings()
+
+
+def _check(system: System, task: Task, start: SpecialPoint | None) -> None:
+    if len(task.names) > 2:
+        raise InputError(f"A diagram varies one or two parameters, not {len(task.names)}.")
+    system.require_defined()
+    if task.options.equilibria_only and not has_equilibria(system):
+        raise InputError("A map or a model that depends on t has periodic orbits only. Do not ask for equilibria only.")
+    for name, lower, upper in zip(task.names, task.lower, task.upper, strict=True):
+        if start and not lower <= (value := system.model.values[name]) <= upper:
+            raise InputError(f"The starting point has {name} = {value:.8g}. Widen the range of {name} to include it.")
+
+
+def _survey(system: System, task: Task, start: SpecialPoint | None) -> Survey:
+    if len(task.names) == 1:
+        survey = Survey(task, branch_families(system, task))
+        survey.run([given(start, system)] if start else (), search=start is None)
+        return survey
+    survey = Survey(task, curve_families(system, task))
+    if start is None:
+        survey.run(slice_points(system, task, branch_families, None))
+    elif has_equilibria(system) and start.on in STEADY:
+        survey.run([given(start, system)], search=False)
+    else:
+        survey.run(slice_points(system, task, branch_families, start), search=False)
+    return survey
+
+
+def _report_nothing(task: Task, start: SpecialPoint | None) -> None:
+    """An empty plane is an answer. An empty line is a failure."""
+    ranges = zip(task.names, task.lower, task.upper, strict=True)
+    where = " and ".join(f"{name} from {lower:g} to {upper:g}" for name, lower, upper in ranges)
+    if start:
+        raise ComputationError(f"No branch could be followed from this {start.kind} point for {where}.")
+    if len(task.names) == 2:
+        task.warn(f"No bifurcation was found for {where}.")
+        return
+    sought = "equilibrium" if task.options.equilibria_only else "equilibrium or periodic orbit"
+    advice = " ".join(task.warnings) or "Try another range, or a start nearer to a solution."
+    raise ComputationError(f"No {sought} could be followed for {where}. {advice}")

@@ -48,6 +48,11 @@ class Landmark:
     signature: Floats | None = None
     traces: list["Trace"] = field(default_factory=list)  # that meet here; the driver keeps this
 
+    @property
+    def place(self) -> str:
+        """Where it is, for a message."""
+        return ", ".join(f"{name} = {value:.8g}" for name, value in self.parameters.items())
+
 
 @dataclass(eq=False)
 class Seed:

@@ -8,6 +8,7 @@ import numpy as np
 
 from continuation.branches import Findings, SpecialPoint
 from continuation.family import Family, Landmark, Seed, Task, Trace
+from systems.system import System
 
 # Two special points are one if they agree this well, in shares of the range and of the variables' sizes. The state is
 # far less certain than the parameter where branches meet.
@@ -28,19 +29,19 @@ class Survey:
         self.task, self.families = task, families
         self.graph = nx.Graph()
         self._waiting: deque[Landmark] = deque()
-        self._is_full = False
+        self.is_full = False
 
-    def run(self, given: Iterable[Landmark] = (), search: bool = True) -> None:
+    def run(self, points: Iterable[Landmark] = (), search: bool = True) -> None:
         """Explore from the given points, then from the families' own searches. Ctrl-C keeps what was found."""
         try:
-            for landmark in given:
+            for landmark in points:
                 self._waiting.append(landmark)
                 self._spread()
             for family in self.families if search else ():
                 for seed in family.search():
                     self._follow(family, seed)
                     self._spread()
-                    if self._is_full:
+                    if self.is_full:
                         return
         except KeyboardInterrupt:
             self.task.interrupted = True
@@ -56,7 +57,7 @@ class Survey:
         return Findings([trace.branch for trace in task.traces], special, links, warnings=warnings)
 
     def _spread(self) -> None:
-        while self._waiting and not self._is_full:
+        while self._waiting and not self.is_full:
             landmark = self._waiting.popleft()
             for family in self.families:
                 for seed in family.seeds_at(landmark):
@@ -65,11 +66,11 @@ class Survey:
     def _follow(self, family: Family, seed: Seed) -> None:
         task = self.task
         task.tick()
-        if self._is_full or family.knows(seed):
+        if self.is_full or family.knows(seed):
             return
         if len(task.traces) >= task.options.max_branches:
             task.warn(f"The search stopped at {len(task.traces)} branches. Raise max_branches to follow the rest.")
-            self._is_full = True
+            self.is_full = True
             return
         if trace := family.follow(seed):
             self._add(trace, seed.origin)
@@ -108,6 +109,13 @@ class Survey:
             a, b = (np.array(list(landmark.state.values())) for landmark in (new, old))
         allowed = SAME_MARK if new.kind == "mark" else SAME_STATE
         return bool((np.abs(a - b) <= allowed * np.maximum(task.scales, np.abs(a))).all())
+
+
+def given(point: SpecialPoint, system: System) -> Landmark:
+    """A special point of an earlier result, in a system whose model has that point's parameter values."""
+    parameters = {name: system.model.values[name] for name in system.free}
+    state = {name: point.state[name] for name in system.model.variables}
+    return Landmark(point.kind, point.on, parameters, state, point.period, dict(point.details))
 
 
 def _special_point(landmark: Landmark, number: int) -> SpecialPoint:

@@ -93,7 +93,8 @@ class Tracer(ABC):
     def keep(self, point: Point) -> None:
         """Add a point to the branch."""
         parameters = point.u[-len(self.task.names) :].tolist()
-        row = {**dict(zip(self.task.names, parameters, strict=True)), **self.describe(point)}
+        row = dict(zip(self.task.names, parameters, strict=True))
+        row = {**row, **self.describe(point), **row}  # Parameters come first, and win a clash of names.
         self.records.append(self.record(point))
         self.rows.append(row)
 

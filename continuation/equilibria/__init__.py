@@ -1,0 +1,1 @@
+"""Equilibria of autonomous differential equations, and the curves of their bifurcations."""

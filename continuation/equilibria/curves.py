@@ -1,0 +1,311 @@
+"""Curves of folds, branch points, Hopf points and borders of equilibria in two parameters.
+
+Each adds to f = 0 one scalar condition whose gradient is exact, so the unknowns stay the state and the parameters.
+"""
+
+import math
+from abc import abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgees, dtrsen, dtrsyl
+
+from continuation.engine import STEP, Point
+from continuation.equilibria.field import Field
+from continuation.equilibria.normal_forms import hopf_details, lyapunov
+from continuation.equilibria.problem import REAL, SteadyProblem, eigenvalues
+from continuation.equilibria.search import Gauge
+from continuation.family import Landmark, Task
+from systems.jit import Floats
+
+Spectrum = NDArray[np.complex128]
+
+NOISE = 1e-8  # The tests are taken from the last linearization, which is up to a tolerance away.
+FIRST_STEP = 2e-3  # Short, since a curve may start on a special point, where some tests have no sign yet.
+VANISHED = 1e-5  # A test that is larger where it changes sign has a pole or a jump there.
+STILL = 1e-11  # A smaller ω² is zero.
+PERSISTS = 1e-7
+REAL_CANDIDATES = 4
+
+
+class Notes(NamedTuple):
+    chart: Any  # what the condition must know to be evaluated near this point
+    others: Spectrum  # the eigenvalues that the condition does not hold on the axis, by falling real part
+    lyapunov: float = math.nan
+
+
+class Curve(SteadyProblem):
+    """The tests are `OWN_TESTS` of the subclass's, the real parts of the other eigenvalues, and the margins."""
+
+    KIND = ""
+    OWN_TESTS = 0
+
+    def __init__(self, task: Task, variables: tuple[str, ...], field: Field, gauge: Gauge, chart: Any) -> None:
+        super().__init__(task, self.KIND, variables, field, gauge)
+        self.control = self.control._replace(noise=NOISE, first_step=FIRST_STEP)
+        self.chart, self.scale = chart, gauge.frame.scale
+        self._similarity = self.scale / self.scale[: self.n, None] / gauge.rate
+
+    @abstractmethod
+    def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
+        """Its value and gradient, from the Jacobian in units of the scales and the rate."""
+
+    def linearize(self, u: Floats) -> bool:
+        f, jacobian = self.field(u)
+        if not math.isfinite(f.sum() + jacobian.sum()):
+            return False
+        self.scaled = jacobian * self._similarity
+        try:
+            value, gradient = self.condition(u, self.scaled)
+        except np.linalg.LinAlgError:
+            value, gradient = math.nan, u
+        self.residual, self.matrix = np.concatenate([f, (value,)]), np.concatenate([jacobian, gradient[None]])
+        return True
+
+    def bent(self, u: Floats, left: Floats, right: Floats) -> Floats:
+        """The gradient of left · Jacobian · right, for vectors in the scaled units."""
+        direction = np.zeros(len(u))
+        direction[: len(right)] = right
+        return (left / (self.scale[: self.n] * self.gauge.rate)) @ self.field.bend(u, direction * self.scale)
+
+    def observed(self, u: Floats, own: tuple[float, ...], notes: Notes) -> tuple[Floats, Any]:
+        others = np.sort(notes.others)[::-1]
+        others /= self.unit(np.append(others, 0) * self.gauge.rate) / self.gauge.rate
+        return np.concatenate([own, others.real, self.clearances(u)]), notes._replace(others=others)
+
+    def beside_zero(self) -> Spectrum:
+        """The eigenvalues but the one that is zero. Near a double zero only the sum of the two is accurate."""
+        spectrum = eigenvalues(self.scaled[:, : self.n])
+        spectrum = spectrum[np.argsort(np.abs(spectrum))]
+        if len(spectrum) > 1 and (spectrum[0].imag or not spectrum[1].imag):
+            spectrum[1] += spectrum[0]
+        return spectrum[1:]
+
+    def describe(self, point: Point) -> dict[str, Any]:
+        return {**super().describe(point), "stable": bool((point.notes.others.real < NOISE).all())}
+
+    def adapt(self, point: Point) -> Point:
+        self.chart = point.notes.chart
+        return point
+
+    def begin(self, start: Point) -> None:
+        self.chart = start.notes.chart
+
+    def begin_at(self, index: int) -> None:
+        self.chart = self.points[index].notes.chart
+
+    def judge(self, point: Point, event: int) -> None:
+        self.name(self.kind_at(point, event) if abs(point.tests[event]) < VANISHED else None, point)
+
+    def kind_at(self, point: Point, event: int) -> str | None:
+        """What another eigenvalue's crossing makes of a zero one."""
+        if abs(point.notes.others[event - self.OWN_TESTS].imag) > REAL:
+            return "zero-hopf"
+        # Two independent null vectors mean that two curves merely cross, as in uncoupled systems.
+        matrix = (self.field(point.u)[1] * self._similarity)[:, : self.n]
+        return "bogdanov-takens" if np.linalg.svd(matrix, compute_uv=False)[-2] > REAL else None
+
+    def name(self, kind: str | None, point: Point) -> None:
+        if kind is None or self.is_repeat(kind, point.u):
+            self.drop()
+        else:
+            self.note(kind)
+
+
+class FoldCurve(Curve):
+    """The chart is the left and right null vectors nearby. Bordered by them, the Jacobian is regular."""
+
+    KIND = "fold"
+    OWN_TESTS = 1  # the quadratic coefficient, which vanishes at a cusp
+
+    def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
+        n = self.n
+        if self.chart is None:
+            left, _, right = np.linalg.svd(jacobian[:, :n])
+            self.chart = left[:, -1], right[-1]
+        bordered = np.zeros((n + 1, n + 1))
+        bordered[:n, :n], bordered[:n, n], bordered[n, :n] = jacobian[:, :n], *self.chart
+        inverse = np.linalg.inv(bordered)
+        self.left, self.right = inverse[n, :n], inverse[:n, n]
+        self.gradient = self.bent(u, self.left, self.right)
+        return -inverse[n, n], self.gradient
+
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
+        left, right = math.sqrt(self.left @ self.left), math.sqrt(self.right @ self.right)
+        quadratic = self.gradient[: self.n] @ (self.right * self.scale[: self.n]) / (left * right * right)
+        return self.observed(u, (quadratic,), Notes((self.left / left, self.right / right), self.beside_zero()))
+
+    def kind_at(self, point: Point, event: int) -> str | None:
+        return "cusp" if event == 0 else super().kind_at(point, event)
+
+
+class BranchPointCurve(Curve):
+    """Branch points last through a plane only by a symmetry or an invariant set, which makes one equation redundant.
+
+    That equation gives way to the second of the two conditions for a crossing along a line of the plane. The chart is
+    that line's direction, with the borders that go with it.
+    """
+
+    KIND = "branch-point"
+
+    def linearize(self, u: Floats) -> bool:
+        if defined := super().linearize(u):
+            row = int(np.abs(self.chart[1]).argmax())
+            self.surplus = self.residual[row] / (self.scale[row] * self.gauge.rate)
+            self.residual[row], self.matrix[row] = self.second
+        return defined
+
+    def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
+        n = self.n
+        if len(self.chart) == 1:
+            self.chart = self._chart(self.chart[0])
+        line, left, right = self.chart
+        bordered = np.zeros((n + 2, n + 2))
+        bordered[:n, : n + 1], bordered[:n, -1], bordered[n:, : n + 1] = self._along(line), left, right
+        self.second = math.nan, u
+        inverse = np.linalg.inv(bordered)
+        first, self.second = (
+            (-inverse[-1, k], self.bent(u, inverse[-1, :n], np.r_[inverse[:n, k], inverse[n, k] * line]))
+            for k in (n, n + 1)
+        )
+        return first
+
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
+        across = (tangent / self.scale)[:-3:-1] * [-1, 1]
+        length = math.hypot(*across)
+        chart = self._chart(across / length) if length > REAL else self.chart
+        return self.observed(u, (), Notes(chart, self.beside_zero()))
+
+    def examine(self, point: Point, event: int) -> None:
+        if (
+            event == STEP
+            and self.linearize(point.u)
+            and abs(self.surplus) > PERSISTS * np.abs(self.scaled).max(initial=1)
+        ):
+            self.drop()
+            self.end("stalled")
+        else:
+            super().examine(point, event)
+
+    def _along(self, line: Floats) -> Floats:
+        return np.column_stack([self.scaled[:, : self.n], self.scaled[:, self.n :] @ line])
+
+    def _chart(self, line: Floats) -> tuple[Floats, Floats, Floats]:
+        left, _, right = np.linalg.svd(self._along(line))
+        return line, left[:, -1], right[-2:]
+
+
+class HopfCurve(Curve):
+    """Two eigenvalues sum to zero. The chart is their product ω², by which they are known again a step later.
+
+    The sum is the trace on their invariant subspace, and so stays smooth where they meet at a Bogdanov-Takens point.
+    """
+
+    KIND = "hopf"
+    OWN_TESTS = 2  # ω², and the first Lyapunov coefficient
+    _coefficient = 0.0
+
+    def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
+        n = self.n
+        schur, _, real, imaginary, basis, _, _ = dgees(lambda re, im: 0, jacobian[:, :n])
+        left = basis.T
+        if n > 2:
+            chosen = _critical_pair(real, imaginary, self.chart)
+            schur, basis, real, imaginary, *_ = dtrsen(chosen, schur, basis, job="N")
+            coupling, shrunk, _ = dtrsyl(schur[:2, :2], schur[2:, 2:], schur[:2, 2:], isgn=-1)
+            left = basis.T[:2] + (coupling / shrunk) @ basis.T[2:]
+        self.product = schur[0, 0] * schur[1, 1] - schur[0, 1] * schur[1, 0]
+        self.others = real[2:] + 1j * imaginary[2:]
+        return schur[0, 0] + schur[1, 1], self.bent(u, left[0], basis[:, 0]) + self.bent(u, left[1], basis[:, 1])
+
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
+        frequency, others, value = math.sqrt(max(self.product, 0.0)), self.others, math.nan
+        if self.product > STILL and not (np.abs(others - 1j * frequency) < REAL).any():
+            value, scaled = lyapunov(self.field, u, self.scale, frequency * self.gauge.rate)
+            # The coefficient has a pole where another eigenvalue is zero, which that eigenvalue's sign cancels.
+            sign = -1.0 if np.count_nonzero(others.real > 0) % 2 else 1.0
+            self._coefficient = sign * scaled / (1 + abs(scaled)) if math.isfinite(scaled) else 0.0
+        return self.observed(u, (self.product, self._coefficient), Notes(self.product, others, value))
+
+    def adapt(self, point: Point) -> Point:
+        self._coefficient = point.tests[1]
+        return super().adapt(point)
+
+    def begin(self, start: Point) -> None:
+        self.adapt(start)
+
+    def pace(self, here: Point, there: Point) -> float:
+        """The step onto a Bogdanov-Takens point is short, because no Bautin point can be seen within it."""
+        if there.tests[0] < 0 < here.tests[0]:
+            return min(self.gap(here.u, there.u) / FIRST_STEP, 1.6)
+        return 0.0
+
+    def describe(self, point: Point) -> dict[str, Any]:
+        frequency = self.frequency(point)
+        period = 2 * math.pi / frequency if frequency else math.inf
+        return {
+            **super().describe(point),
+            "period": period,
+            "lyapunov": point.notes.lyapunov if frequency else math.nan,
+        }
+
+    def frequency(self, point: Point) -> float:
+        return self.gauge.rate * math.sqrt(point.tests[0]) if point.tests[0] > STILL else 0.0
+
+    def judge(self, point: Point, event: int) -> None:
+        if event == 0:
+            self.note("bogdanov-takens")
+            self.end("bogdanov-takens")
+        else:
+            super().judge(point, event)
+
+    def kind_at(self, point: Point, event: int) -> str | None:
+        if event == 1:
+            return "bautin"
+        return "hopf-hopf" if abs(point.notes.others[event - self.OWN_TESTS].imag) > REAL else "zero-hopf"
+
+    def note(self, kind: str, **details: Any) -> Landmark:
+        landmark, point = super().note(kind, **details), self.records[-1]
+        if kind == "bogdanov-takens" or not self.frequency(point):
+            landmark.period = None
+        elif kind == "mark" and math.isfinite(point.notes.lyapunov):
+            landmark.details.update(hopf_details(self.field, point.u, self.scale, self.frequency(point), 1))
+        return landmark
+
+
+def _critical_pair(real: Floats, imaginary: Floats, product: float) -> NDArray[np.int32]:
+    """Flags on the two eigenvalues, conjugate or both real, that are most like a pair with this product and no sum."""
+    spectrum = (real + 1j * imaginary).tolist()
+    small = sorted(np.flatnonzero(imaginary == 0).tolist(), key=lambda k: abs(spectrum[k]))[:REAL_CANDIDATES]
+    pairs = [(k, k + 1) for k in np.flatnonzero(imaginary > 0).tolist()] + [
+        (j, k) for j in small for k in small if j < k
+    ]
+
+    def unlikeness(pair: tuple[int, int]) -> float:
+        a, b = spectrum[pair[0]], spectrum[pair[1]]
+        return 3 * abs(a + b) + abs(complex((a * b).real) ** 0.5 - complex(product) ** 0.5)
+
+    chosen = np.zeros(len(real), dtype=np.int32)
+    chosen[list(min(pairs, key=unlikeness))] = 1
+    return chosen
+
+
+class BorderCurve(Curve):
+    """An equilibrium lies on a switching surface. The chart is the number of that margin."""
+
+    KIND = "border"
+
+    def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
+        margins, slopes = self.field.margins(u)
+        return margins[self.chart], slopes[self.chart]
+
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
+        return self.clearances(u), Notes(self.chart, eigenvalues(self.scaled[:, : self.n]))
+
+    def examine(self, point: Point, event: int) -> None:
+        if event == STEP:
+            super().examine(point, event)
+        else:
+            self.note("corner")
+            self.end("corner")

@@ -1,0 +1,178 @@
+"""What branches of equilibria share with the curves of their bifurcations: measures, borders and endings."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg.lapack import dgeev
+
+from continuation.engine import STEP, Ending, Point, correct
+from continuation.equilibria.field import Field
+from continuation.equilibria.kernels import nearest_on_path, solve_bordered
+from continuation.equilibria.search import Gauge
+from continuation.family import Landmark, Task, Trace
+from continuation.tracer import SAME_POINT, Tracer
+from systems.jit import Floats
+
+NOISE = 1e-11  # of the test functions
+STIFFNESS = 1e-3  # Rates are measured against at least this share of the fastest, whose rounding they carry.
+CRITICAL = 1e-7  # A rate below this, so measured, is zero at a located point.
+REAL = 1e-6  # Rounding can split a double real eigenvalue into a complex pair this wide.
+ON_BORDER = 1e-8
+REPEAT = 2e-5  # Points of one kind this near each other on a branch are one point, found by several test functions.
+AT_BOUND = 1e-6
+WRAP = 0.3819  # Angles are compared after wrapping at this share of a turn, where no equilibrium is likely to be.
+
+
+def eigenvalues(matrix: Floats) -> NDArray[np.complex128]:
+    real, imaginary, *_ = dgeev(matrix, compute_vl=0, compute_vr=0)
+    return real + 1j * imaginary
+
+
+@dataclass
+class Place:
+    """The `solution` of a special point: where it is, and in which mode."""
+
+    problem: Any  # the SteadyProblem that found it
+    point: Point
+
+
+class SteadyProblem(Tracer):
+    """The unknowns are the state, any of the subclass's own, and the parameters. The last tests are the margins."""
+
+    def __init__(self, task: Task, kind: str, variables: tuple[str, ...], field: Field, gauge: Gauge) -> None:
+        super().__init__(task, kind, variables, task.control(noise=NOISE, largest_step=0.05))
+        self.field, self.gauge, self.n = field, gauge, field.size
+        self.residual, self.matrix = np.zeros(0), np.zeros((0, 0))
+        self.margin_count = len(field.margins(gauge.frame.center)[0])
+        self._measured: tuple[Floats | None, Floats, Floats] = None, np.zeros(0), np.zeros(0)
+        # Many variables that move together count about as much as a few.
+        self._shares = np.r_[np.full(self.n, min(1.0, 2 / self.n)), np.ones(len(gauge.periods) - self.n)]
+
+    def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
+        solutions = solve_bordered(self.matrix, self.residual, row, offset, self._measured[1])
+        return solutions[0], solutions[1]
+
+    def weights(self, u: Floats) -> Floats:
+        if u is not self._measured[0]:
+            sizes = self.gauge.sizes(u)
+            self._measured = u, sizes, self._shares / (sizes * sizes)
+        return self._measured[2]
+
+    def unit(self, spectrum: NDArray[np.complex128]) -> float:
+        """What the eigenvalues are measured against."""
+        return self.gauge.rate + STIFFNESS * float(np.abs(spectrum).max())
+
+    def clearances(self, u: Floats) -> Floats:
+        """The margins of the mode, as distances."""
+        margins, jacobian = self.field.margins(u)
+        if not len(margins):
+            return margins
+        slopes = np.abs(jacobian) @ self.gauge.sizes(u)
+        return np.nan_to_num(margins / np.where(slopes > 0, slopes, 1.0), nan=1.0)
+
+    def describe(self, point: Point) -> dict[str, Any]:
+        return dict(zip(self.variables, point.u.tolist(), strict=False))
+
+    def gap(self, a: Floats, b: Floats) -> float:
+        apart, periods = a - b, self.gauge.periods
+        if periods.any():
+            apart -= periods * np.round(apart / np.where(periods > 0, periods, math.inf))
+        return math.sqrt(apart**2 @ self.weights(a))
+
+    def closes(self, point: Point) -> bool:
+        return self.gap(point.u, self.start.u) < SAME_POINT
+
+    def examine(self, point: Point, event: int) -> None:
+        if event == STEP:
+            if (np.abs(point.u) > self.gauge.horizon).any():
+                self.end("unbounded")
+        elif event >= len(point.tests) - self.margin_count:
+            self.note("border")
+            self.end("border")
+        else:
+            self.judge(point, event)
+
+    def judge(self, point: Point, event: int) -> None:
+        """Name the point at which one of the subclass's test functions vanished, or else `drop` it."""
+        raise NotImplementedError
+
+    def drop(self) -> None:
+        """Take back the point last recorded."""
+        del self.rows[-1], self.records[-1]
+
+    def is_repeat(self, kind: str, u: Floats) -> bool:
+        return any(m.kind == kind and self.gap(u, m.solution.point.u) < REPEAT for m in self.landmarks[-3:])
+
+    def note(self, kind: str, **details: Any) -> Landmark:
+        landmark = super().note(kind, **details)
+        landmark.solution = Place(self, self.records[-1])
+        state, periods = self.records[-1].u[: self.n], self.gauge.periods[: self.n]
+        landmark.signature = state - periods * np.floor(state / np.where(periods > 0, periods, math.inf) + WRAP)
+        return landmark
+
+    def trace(self, start: Point, behind: str | None = None) -> Trace:
+        trace = super().trace(start, behind)
+        first, last = (self._reason(end, trace.records[k]) for end, k in zip(trace.branch.ends, (0, -1), strict=True))
+        trace.branch.ends = first, last
+        self.points = trace.records
+        self.path = np.array([point.u for point in trace.records])
+        self.tangents = np.array([point.tangent for point in trace.records])
+        return trace
+
+    def passes_through(self, points: Floats, tolerance: float) -> NDArray[np.bool_]:
+        """Which points are within `tolerance` of the smooth curve through the branch that was traced."""
+        weights = self._shares / self.gauge.sizes(points) ** 2
+        ways, steps = nearest_on_path(points, weights, self.path, self.tangents, self.gauge.periods)
+        return (steps >= 0) & ((ways**2 * weights).sum(axis=1) < tolerance**2)
+
+    def holds(self, u: Floats) -> Point | None:
+        """The point of the traced branch that is at `u`, if any. Newton's method decides, not the interpolation."""
+        weights = self.weights(u)
+        ways, steps = nearest_on_path(u[None], weights[None], self.path, self.tangents, self.gauge.periods)
+        if steps[0] < 0:
+            return None
+        self.begin_at(int(steps[0]))
+        chord = self.path[steps[0] + 1] - self.path[steps[0]]
+        point, failure = correct(self, u + ways[0], weights * chord, self.control.tolerance)
+        return point if failure == Ending.NONE and self.gap(point.u, u) < SAME_POINT else None
+
+    def begin_at(self, index: int) -> None:
+        """Get ready to work near a point of the traced branch."""
+
+    def point_near(self, guess: Floats) -> Point | None:
+        """A point of the curve, by the shortest way from a guess."""
+        weights = self.weights(guess)
+        if not self.linearize(guess):
+            return None
+        scaled = self.matrix / np.sqrt(weights)
+        lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
+        along = np.linalg.svd(scaled / np.where(lengths > 0, lengths, 1.0))[2][-1]
+        point, failure = correct(
+            self, guess, math.copysign(1, along[-1]) * along * np.sqrt(weights), self.control.tolerance
+        )
+        return point if failure == Ending.NONE else None
+
+    def _reason(self, ending: str, point: Point) -> str:
+        """The engine cannot tell a singular bound from an undefined one, nor a stall from the edge of the domain."""
+        if ending not in ("undefined", "stalled"):
+            return ending
+        task, count = self.task, len(self.task.names)
+        parameters, margin = point.u[-count:], AT_BOUND * (task.upper - task.lower)
+        bound = np.where(parameters < task.lower + margin, task.lower, parameters)
+        bound = np.where(parameters > task.upper - margin, task.upper, bound)
+        if (bound != parameters).any() or (bound == task.lower).any() or (bound == task.upper).any():
+            return "range" if self.is_defined(np.r_[point.u[:-count], bound]) else "undefined"
+        if ending == "stalled" and all(self.is_defined(point.u + a * point.tangent) for a in (AT_BOUND, -AT_BOUND)):
+            return ending
+        place = ", ".join(f"{name} = {value:.8g}" for name, value in zip(task.names, parameters, strict=True))
+        task.warn(
+            f"A branch ({self.kind}) ends at {place}, where the equations stop being defined, as they do at the "
+            "logarithm or square root of a negative number."
+        )
+        return "undefined"
+
+    def is_defined(self, u: Floats) -> bool:
+        return bool(np.isfinite(self.field(u)[0]).all())

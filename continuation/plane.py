@@ -1,0 +1,67 @@
+"""Seeds for the curves of a plane: the special points of one-parameter diagrams along lines across it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+
+from continuation.branches import UNFINISHED, SpecialPoint
+from continuation.family import Family, Landmark, Task
+from continuation.survey import Survey, given
+from systems.system import System
+
+Families = Callable[[System, Task], Sequence[Family]]
+
+# Where the slices lie, as shares of the other parameter's range. Every curve that is not closed meets an edge. The
+# outer slices keep just inside it, and none is at a round share, because that is where models tend to be degenerate.
+SLICES = (0.513, 0.0021, 0.9983, 0.257, 0.771)
+
+
+def slice_points(system: System, task: Task, families: Families, start: SpecialPoint | None) -> Iterator[Landmark]:
+    """Special points with both parameters filled in, slice by slice. From `start`, only the one that it names."""
+    lines = list(_lines(system, task, start))
+    for number, (axis, value) in enumerate(lines):
+        name, other = task.names[axis], task.names[1 - axis]
+
+        def progress(_: str, done: int, total: int | None, number: int = number) -> None:
+            task.progress("Searching slices of the plane", number, len(lines))
+
+        bounds = task.lower[axis : axis + 1], task.upper[axis : axis + 1]
+        part = Task((name,), *bounds, {}, task.options, progress, task.scales)
+        line = System(system.model.set({other: value}), [name])
+        survey = Survey(part, families(line, part))
+        survey.run([given(start, line)] if start else (), search=start is None)
+        if part.interrupted:
+            raise KeyboardInterrupt
+        if survey.is_full or any(end in UNFINISHED for trace in part.traces for end in trace.branch.ends):
+            task.warn(
+                f"The diagram along {other} = {value:.6g}, one of those that seed the curves, was not finished. "
+                "A curve that crosses only its missing part may be missing."
+            )
+        found = part.landmarks
+        if start:
+            origin = system.model.values[name]
+            found = sorted((m for m in found if m.kind == start.kind), key=lambda m: abs(m.parameters[name] - origin))[
+                :1
+            ]
+        for landmark in found:
+            values = {**landmark.parameters, other: value}
+            yield replace(landmark, parameters={name: values[name] for name in task.names})
+
+
+def _lines(system: System, task: Task, start: SpecialPoint | None) -> Iterator[tuple[int, float]]:
+    """The axis along which each slice runs, and the other parameter's value on it."""
+    own = [system.model.values[name] for name in task.names]
+    if start:
+        axis = int(task.names[0] not in start.parameters)
+        yield axis, own[1 - axis]
+        return
+    for share in SLICES:
+        for axis in (0, 1):
+            lower, upper = task.lower[1 - axis], task.upper[1 - axis]
+            # The model's own value is where its author saw something, so it takes the place of the nearest inner slice.
+            mine = (own[1 - axis] - lower) / (upper - lower)
+            is_nearest = (
+                0.01 < mine < 0.99
+                and own[1 - axis] != 0
+                and share == min(SLICES[:1] + SLICES[3:], key=lambda s: abs(s - mine))
+            )
+            yield axis, own[1 - axis] if is_nearest else float(lower + share * (upper - lower))
