@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from systems.errors import InputError
+from systems.functions import SMOOTH
 from systems.loading import from_text, load
 from systems.model import Model
 from systems.system import System
-from systems.functions import SMOOTH
 from systems.xpp.reader import from_ode
 
 fuzz = settings(max_examples=int(os.environ.get("FUZZ_EXAMPLES", "300")), deadline=None, derandomize=True)
