@@ -19,6 +19,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
@@ -73,14 +75,39 @@ def _cache_folder(module: str) -> str:
     return str(_cache_root() / f"{module}-{digest.hexdigest()[:16]}")
 
 
-def _compile(function: F, **options: Any) -> F:
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
-    try:
-        compiled: Any = numba.njit(function, cache=True, **OPTIONS, **options)
-    finally:
-        config.CACHE_DIR = users_folder
-    # Numba would compile a kernel again for each different constant that it is called with.
+class _Fragment(JITCodeLibrary):
+    """Code that is only ever linked into an entry, and is optimised and assembled there.
+
+    Numba would do both for each function anew, together with all that it calls, which takes three times as long.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _FragmentCompiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _Fragment(self.state.targetctx.codegen(), "fragment")
+        self.state.flags.no_compile = True
+
+    def compile_extra(self, function: Any) -> Any:
+        result = super().compile_extra(function)
+        key = object().__sizeof__  # Numba files a compiled function under a built-in callable of its own.
+        result.target_context.insert_user_function(key, result.fndesc, [result.library])
+        return result._replace(entry_point=key)
+
+
+def _fragment(function: Any, allocates: bool) -> Any:
+    options = {**OPTIONS, "no_cpython_wrapper": True, "_nrt": allocates}
+    compiled = numba.njit(function, pipeline_class=_FragmentCompiler, **options)
+    # Numba would compile a function again for each different constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
     return compiled
@@ -88,17 +115,22 @@ def _compile(function: F, **options: Any) -> F:
 
 def entry(function: F) -> F:
     """Compile a function that Python may call. It may allocate, and it releases the interpreter lock."""
-    return _compile(function, nogil=True, _nrt=True)
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
+    try:
+        return numba.njit(function, cache=True, nogil=True, _nrt=True, **OPTIONS)
+    finally:
+        config.CACHE_DIR = users_folder
 
 
 def kernel(function: F) -> F:
-    """Compile a function that only compiled code calls, and that allocates nothing. Calling it from Python crashes."""
-    return _compile(function, _nrt=False, no_cpython_wrapper=True)
+    """Compile a function that only compiled code can call, and that allocates nothing."""
+    return _fragment(function, allocates=False)
 
 
 def either_way(function: F) -> F:
     """Leave a function to the interpreter when Python calls it, and compile it when compiled code does."""
-    return register_jitable(_nrt=True, **OPTIONS)(function)
+    return register_jitable(_nrt=True, pipeline_class=_FragmentCompiler, **OPTIONS)(function)
 
 
 @intrinsic
