@@ -34,6 +34,13 @@ def exprel(w: Expression) -> Expression:
     return 1 / inverse_exprel(w)
 
 
+def _atan2(y: Expression, x: Expression) -> Expression:
+    """For y a fixed multiple of x, SymEngine answers with a sign function, whose derivative does not compile."""
+    angle = se.atan2(y, x)
+    signs = {sign: se.Piecewise((-1, sign.args[0] < 0), (1, True)) for sign in angle.atoms(se.sign)}
+    return angle.xreplace(signs) if signs else angle
+
+
 # name: (number of arguments, the function)
 SMOOTH: dict[str, tuple[int, Callable[..., Expression]]] = {
     **{
@@ -51,7 +58,7 @@ SMOOTH: dict[str, tuple[int, Callable[..., Expression]]] = {
     "cot": (1, lambda x: se.cos(x) / se.sin(x)),
     "sech": (1, lambda x: 1 / se.cosh(x)),
     "coth": (1, lambda x: 1 / se.tanh(x)),
-    "atan2": (2, se.atan2),
+    "atan2": (2, _atan2),
     "exprel": (1, exprel),
 }
 

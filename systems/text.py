@@ -37,6 +37,10 @@ SPELLINGS = {
 FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~") + 1)}
 PLAIN = {**FULL_WIDTH, **{ord(sign): plain for plain, signs in SPELLINGS.items() for sign in signs}}
 SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
+STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# Western text has its accents one or two at a time. Longer runs are some other script, which is marked as unread.
+OTHER_SCRIPT = re.compile(r"(?=[^\x00-\x7f]{3})[^\x00-\x7f]{0,2}[\udc80-\udcff]")
+FENCE = re.compile(r"^```\w*[ \t]*$", re.MULTILINE)  # around code that was copied from Markdown
 RAISED = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 
 
@@ -81,7 +85,7 @@ def read_text(path: Path) -> Decoded:
     text = re.sub("\r+\n|[\r\u2028\u2029]", "\n", text).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text or text.startswith("{\\rtf"):
         raise InputError(f"{path} is not plain text. Save the model as plain UTF-8 text.")
-    return Decoded(text, guessed)
+    return Decoded(FENCE.sub("", text), guessed)
 
 
 def _decode(data: bytes) -> Decoded:
@@ -95,4 +99,7 @@ def _decode(data: bytes) -> Decoded:
     try:
         return Decoded(data.decode("utf-8"), False)
     except UnicodeDecodeError:
-        return Decoded(data.decode("cp1252", errors="replace"), True)
+        mixed = data.decode("utf-8", errors="surrogateescape")
+    if OTHER_SCRIPT.search(mixed):
+        return Decoded(re.sub(r"[^\x00-\x7f]\\?", "\ufffd", mixed), True)  # In Shift JIS a letter may end in \.
+    return Decoded(STRAY_BYTE.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed), True)

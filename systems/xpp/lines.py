@@ -38,7 +38,7 @@ def title(text: str) -> str:
     for line in filter(None, map(str.strip, text.split("\n"))):
         if line[0] not in '#%"':
             break
-        words = line.strip('#%"-=* \t')
+        words = " ".join(line.split()).strip('#%"-=* ')
         if words and not re.fullmatch(r"\S+\.ode|\[.*", words, re.IGNORECASE):
             return words
     return ""

@@ -96,7 +96,7 @@ def test_atan2_in_every_quadrant(angle):
     assert derivatives("atan2(2*sin(x), 2*cos(x))", angle, 2) == pytest.approx([angle, 1, 0], abs=1e-14)
     assert value("atan2(x, -1)", angle) == pytest.approx(math.atan2(angle, -1))
     assert value("atan2(0, x)", angle) == pytest.approx(math.atan2(0, angle))
-    assert value("atan2(x, x)", angle) == pytest.approx(math.atan2(angle, angle))
+    assert derivatives("atan2(x, x)", angle, 1) == pytest.approx([math.atan2(angle, angle), 0])
     assert value("atan2(x, 0)", angle) == pytest.approx(math.atan2(angle, 0))
 
 

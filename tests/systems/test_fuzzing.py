@@ -51,7 +51,17 @@ SHAPES = [
     *(f"{name}({{}})" for name in (*SMOOTH, "abs", "sign", "heaviside", "floor", "ceil", "-")),
     "({}) if ({}) else ({})",
 ]
-WELL_FORMED = st.recursive(ATOMS, lambda p: st.builds(str.format, st.sampled_from(SHAPES), p, p, p), max_leaves=12)
+
+
+@st.composite
+def formulas(draw, depth=4):
+    if depth == 0 or draw(st.integers(0, 3)) == 0:
+        return draw(ATOMS)
+    shape = draw(st.sampled_from(SHAPES))
+    return shape.format(*(draw(formulas(depth - 1)) for _ in range(shape.count("{}"))))
+
+
+WELL_FORMED = formulas()
 
 
 @st.composite

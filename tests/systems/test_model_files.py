@@ -134,6 +134,16 @@ def test_files_that_cannot_be_read(read, content, words):
         read(content)
 
 
+@pytest.mark.parametrize(("words", "encoding"), [("Нейрон", "cp1251"), ("滞顕表", "cp932")])
+def test_a_description_in_an_unknown_code_page_is_marked_as_unread(read, words, encoding):
+    model = read(f'description = "Cell {words}"\n[ode]\nx = "-x"'.encode(encoding))
+    assert set(model.description.removeprefix("Cell ")) == {"\ufffd"}
+
+
+def test_a_stray_byte_and_a_markdown_fence_do_no_harm(read):
+    assert read(b"# \xe9\n" + CLEAN.encode()) == read(f"```toml\n{CLEAN}```\n") == read(CLEAN)
+
+
 def test_names_that_lead_nowhere(tmp_path):
     for name, words in [("integrate-and-fir", "Did you mean 'integrate-and-fire'"), (tmp_path, "directory")]:
         with pytest.raises(InputError, match=words):
