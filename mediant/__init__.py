@@ -10,11 +10,13 @@ require_own_packages()
 if TYPE_CHECKING:
     from mediant.analyses import diagram, farey, follow, loads, map_graph, models, orbit, simulate, staircase, tongues
     from mediant.files.reading import plot, read
+    from mediant.papers import figures, verify
     from mediant.results.base import Result
     from mediant.results.branching import Diagram, Staircase, Tongues
     from mediant.results.grid import Scan
     from mediant.results.listings import Catalog, FareyTree
     from mediant.results.motion import MapGraph, Orbit, Simulation
+    from mediant.results.papers import Gallery, Verification
     from mediant.scanning import scan
     from systems.errors import ComputationError, InputError, MediantError
     from systems.loading import load
@@ -25,6 +27,7 @@ __all__ = [
     "ComputationError",
     "Diagram",
     "FareyTree",
+    "Gallery",
     "InputError",
     "MapGraph",
     "MediantError",
@@ -35,8 +38,10 @@ __all__ = [
     "Simulation",
     "Staircase",
     "Tongues",
+    "Verification",
     "diagram",
     "farey",
+    "figures",
     "follow",
     "load",
     "loads",
@@ -49,6 +54,7 @@ __all__ = [
     "simulate",
     "staircase",
     "tongues",
+    "verify",
 ]
 
 # Each name is imported on first use, so that `mediant --help` never waits for NumPy, Numba or Matplotlib.
@@ -66,11 +72,13 @@ _HOMES = {
         "tongues",
     ),
     "mediant.files.reading": ("plot", "read"),
+    "mediant.papers": ("figures", "verify"),
     "mediant.results.base": ("Result",),
     "mediant.results.branching": ("Diagram", "Staircase", "Tongues"),
     "mediant.results.grid": ("Scan",),
     "mediant.results.listings": ("Catalog", "FareyTree"),
     "mediant.results.motion": ("MapGraph", "Orbit", "Simulation"),
+    "mediant.results.papers": ("Gallery", "Verification"),
     "mediant.scanning": ("scan",),
     "systems.errors": ("ComputationError", "InputError", "MediantError"),
     "systems.loading": ("load",),

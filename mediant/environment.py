@@ -1,7 +1,11 @@
-"""What Mediant needs of the Python that it runs in: its own packages unshadowed, and the extras that a feature uses."""
+"""The Python that Mediant runs in: whether it has our own packages, the extras, and the kernels compiled."""
 
 import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
+from typing import Any
 
 OWN_PACKAGES = ("systems", "maps", "continuation")
 EXTRAS = {
@@ -33,3 +37,22 @@ def require_extra(purpose: str, *modules: str) -> None:
                 f"{purpose} needs {module}, which comes with Mediant's '{extra}' extra. "
                 f'Install it with: pip install "mediant[{extra}]"'
             )
+
+
+@contextmanager
+def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Numba raises this event only when it really compiles, and not when it loads from its cache."""
+    from numba.core import event
+
+    unsaid = threading.Lock()
+
+    class Listener(event.Listener):
+        def on_start(self, _: Any) -> None:
+            if unsaid.acquire(blocking=False):
+                notify()
+
+        def on_end(self, _: Any) -> None:
+            """Only the start matters."""
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

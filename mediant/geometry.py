@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mediant.results.encoding import written
 
 if TYPE_CHECKING:
-    from mediant import Diagram, FareyTree, Orbit
+    from mediant import Diagram, FareyTree, Model, Orbit
 
 Floats = NDArray[np.float64]
 Box = Sequence[tuple[float, float]]
@@ -148,6 +148,11 @@ def label_places(regions: Sequence[Any], box: Box, letter: tuple[float, float]) 
         if room.max() > 1.1:
             x, y = points[np.argmax(room)]
             yield region, float(x), float(y)
+
+
+def has_graph(model: "Model") -> bool:
+    """Whether a model's dynamics is a map of one variable."""
+    return len(model.variables) == 1 and (model.is_map or model.forcing_period is not None)
 
 
 def cobweb(orbit: "Orbit") -> tuple[Floats, Floats]:

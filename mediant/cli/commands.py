@@ -9,6 +9,7 @@ from typer import Argument, Option
 
 import mediant
 from mediant import defaults
+from mediant.cli import papers
 from mediant.cli.options import (
     At,
     ForcingPeriod,
@@ -200,7 +201,7 @@ def diagram(
     asked: dict[str, Any] = {"vary": ranges, "at": values.marks(at, chosen), "equilibria_only": equilibria_only}
     asked |= _numbers(tolerance=tolerance, max_steps=max_steps, max_branches=max_branches, doublings=doublings)
     if point is not None:
-        asked["start"] = mediant.read(model).special[point]
+        asked["start"] = values.starting_point(model, point, chosen)
     _run("diagram", lambda progress: mediant.diagram(chosen, progress=progress, **asked), out, show, json, len(ranges))
 
 
@@ -215,6 +216,10 @@ def farey(
 
     output.check_outputs("farey", out)
     output.deliver(mediant.farey(**_numbers(depth=depth)), out, json)
+
+
+app.command()(papers.figures)
+app.command()(papers.verify)
 
 
 @app.command()
@@ -241,6 +246,35 @@ def plot(
         output.deliver(saved, None, json)
     else:
         print(f"Wrote {', '.join(map(str, paths))}")
+
+
+@app.command()
+def explore(
+    model: OptionalModelName = None,
+    vary: Annotated[list[str] | None, Option(metavar="NAME=a:b", help="An axis to open on, and its range.")] = None,
+    set_: Set = None,
+    start: Start = None,
+    forcing_period: ForcingPeriod = None,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes any free port.")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the address.")] = False,
+) -> None:
+    """The explorer, in the browser."""
+    from mediant import settings
+    from mediant.cli import values
+    from mediant.environment import require_extra
+
+    require_extra("The explorer", "panel", "bokeh")
+    name = model or defaults.EXPLORED_MODEL
+    chosen = values.chosen_model(name, set_, start, forcing_period, vary=vary or ())
+    ranges = settings.ranges(chosen, values.ranges(vary, chosen), "explore", (1, 2)) if vary else None
+    original = None if name.lower().endswith(".json") else mediant.load(name)
+
+    from mediant.explorer import serve
+
+    def announce(address: str) -> None:
+        print(f"The explorer is at {address} (Ctrl-C stops it)", flush=True)
+
+    serve(chosen, ranges, original, port, not no_browser, announce)
 
 
 def _numbers(**texts: str | None) -> dict[str, Any]:

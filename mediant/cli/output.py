@@ -1,12 +1,12 @@
 """What a command says: progress and warnings on standard error, and its result on standard output and in files."""
 
 import sys
-import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from mediant.environment import on_first_compilation
 from mediant.files.writing import PICTURES, format_of, write_json
 from mediant.results.base import Result
 from systems.errors import InputError
@@ -43,25 +43,6 @@ def working() -> Iterator[Progress]:
     with ExitStack() as stack:
         stack.enter_context(on_first_compilation(lambda: print(COMPILING, file=sys.stderr, flush=True)))
         yield stack.enter_context(_bar()) if sys.stderr.isatty() else silent
-
-
-@contextmanager
-def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
-    """Numba raises this event only when it really compiles, and not when it loads from its cache."""
-    from numba.core import event
-
-    unsaid = threading.Lock()
-
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if unsaid.acquire(blocking=False):
-                notify()
-
-        def on_end(self, _: Any) -> None:
-            """Only the start matters."""
-
-    with event.install_listener("numba:compile", Listener()):
-        yield
 
 
 @contextmanager

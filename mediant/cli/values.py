@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import mediant
 from mediant import settings
@@ -87,6 +88,16 @@ def chosen_model(
         model = with_forcing_period(model, _formula("--forcing-period", forcing_period))
     initial = {name: _formula(f"--start {name}", text) for name, text in assignments("--start", start)}
     return model.start_at(initial) if initial else model
+
+
+def starting_point(name: str, point: int, model: Model) -> Any:
+    """The special point of a saved result that a new diagram of `model` starts from."""
+    found = mediant.read(name).special[point]
+    if settings.model_at(model, found) != model:
+        raise InputError(
+            f"--from fixes the state and {' and '.join(found.parameters)}. Leave out --set or --start for them."
+        )
+    return found
 
 
 def _loaded(name: str, point: int | None) -> Model:

@@ -10,12 +10,16 @@ from mediant.results.branching import Diagram, Staircase, Tongues
 from mediant.results.grid import Scan
 from mediant.results.listings import Catalog, FareyTree
 from mediant.results.motion import MapGraph, Orbit, Simulation
+from mediant.results.papers import Gallery, Verification
 from systems.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-KINDS: tuple[type[Result], ...] = (Catalog, Diagram, FareyTree, MapGraph, Orbit, Scan, Simulation, Staircase, Tongues)
+KINDS: tuple[type[Result], ...] = (
+    *(Catalog, Diagram, FareyTree, Gallery, MapGraph),
+    *(Orbit, Scan, Simulation, Staircase, Tongues, Verification),
+)
 ResultLike = Result | str | os.PathLike[str]
 
 

@@ -13,7 +13,13 @@ if TYPE_CHECKING:
 
 PICTURES = (".png", ".svg", ".pdf")
 AUTO = "b.NAME"
-SPECIAL_FORMATS = {"models": (".toml",), "scan": (".nc", *PICTURES), "diagram": (*PICTURES, AUTO)}
+SPECIAL_FORMATS = {
+    "models": (".toml",),
+    "scan": (".nc", *PICTURES),
+    "diagram": (*PICTURES, AUTO),
+    "figures": (),
+    "verify": (),
+}
 
 
 def format_of(path: Path, kind: str, parameters: int = 1) -> str:

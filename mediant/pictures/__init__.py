@@ -72,7 +72,7 @@ def _views(result: Result, show: str | None) -> dict[str, View]:
             views = dict.fromkeys(result.states, courses.time_course)
             if len(result.model.variables) > 1:
                 views.setdefault("portrait", courses.portrait)
-            elif isinstance(result, Orbit) and (result.model.is_map or result.model.forcing_period):
+            elif isinstance(result, Orbit) and geometry.has_graph(result.model):
                 views.setdefault("map", courses.cobweb)
         case _:
             raise InputError(f"A {result.kind} result has no picture. Save it as .json or .csv.")

@@ -69,6 +69,10 @@ class Result(ABC):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Result) and self.to_dict() == other.to_dict()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle holds what a file does, since a fresh result may refer to compiled code."""
+        return self._from_document, (self.to_dict(),)
+
     def __str__(self) -> str:
         return self._summary().text()
 

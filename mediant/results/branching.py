@@ -18,8 +18,10 @@ if TYPE_CHECKING:  # Importing these loads the engine, which the other kinds of 
     from networkx import Graph
 
     from continuation.branches import Branch, Findings, Region, SpecialPoint, Step
+    from mediant.solutions import Solution
 
 VARIABLES_LISTED = 4
+BRANCH_KEYS = ("kind", "points", "ends", "rotation", "word", "length")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -69,7 +71,8 @@ class Branching(Result):
         special = [{**vars(point), **point.details} for point in self.special]
         for point in special:
             del point["details"]
-        return {"branches": [vars(branch) for branch in self.branches], "special": special, "links": self.links}
+        branches = [{key: getattr(branch, key) for key in BRANCH_KEYS} for branch in self.branches]
+        return {"branches": branches, "special": special, "links": self.links}
 
     @classmethod
     def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
@@ -102,6 +105,14 @@ class Diagram(Branching):
 
     kind = "diagram"
     parameter_counts = (1, 2)
+
+    def solution(self, branch: int, row: int) -> "Solution":
+        """The equilibrium or cycle at one row of one branch, stable or not, with its eigenvalues or multipliers."""
+        from mediant.solutions import solution_at
+
+        if self.model is None or len(self.ranges) != 1:
+            raise InputError("Only the branches of a model's diagram in one parameter have solutions to show.")
+        return solution_at(self.model, list(self.ranges), self.branches[branch], row)
 
     def _summary(self) -> Summary:
         found = f"{counted(len(self.branches), 'branch')}, {counted(len(self.special), 'special point')}"

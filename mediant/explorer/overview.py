@@ -1,0 +1,117 @@
+"""The scene of the main chart: a plane of tongues, or a bifurcation diagram."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.path import Path
+from matplotlib.transforms import Bbox, BboxTransform
+
+import mediant
+from mediant import geometry
+from mediant.explorer.scene import Scene, span
+from mediant.palette import ink_on, length_colours, length_legend, look_of
+
+PIXELS = 700  # Outlines are thinned to what a chart of this size can show.
+LETTER = (0.017, 0.03)  # a letter's share of the chart
+
+
+def overview(result: mediant.Tongues | mediant.Diagram, show: str | None) -> Scene:
+    if isinstance(result, mediant.Tongues):
+        return _tongues(result)
+    return _curves(result) if len(result.ranges) == 2 else _branches(result, shown_of(result, show))
+
+
+def shown_of(diagram: mediant.Diagram, show: str | None) -> str:
+    return show or geometry.quantities(diagram)[0]
+
+
+def nearest_row(
+    diagram: mediant.Diagram, show: str, place: Sequence[float], sight: Any
+) -> tuple[int, int, float, float]:
+    """The branch and the row that look nearest to a place, and where that row is drawn."""
+    (width, height), found = (upper - lower for lower, upper in sight), []
+    for stretch in geometry.stretches(diagram, show):
+        points = np.column_stack([(stretch.x - place[0]) / width, (stretch.y - place[1]) / height])
+        # A click between two far points of one branch is for that branch, however near another's points are.
+        along = np.diff(points, axis=0)
+        share = np.clip(-np.sum(points[:-1] * along, axis=1) / (np.sum(along**2, axis=1) + 1e-300), 0, 1)
+        gaps = np.nan_to_num(np.hypot(*(points[:-1] + share[:, None] * along).T), nan=np.inf)
+        k = int(gaps.argmin()) + round(np.nan_to_num(share[gaps.argmin()]))
+        found.append((gaps.min(), stretch.branch, int(stretch.rows[k]), float(stretch.x[k]), float(stretch.y[k])))
+    if not found:
+        raise mediant.ComputationError("There is no branch here to show.")
+    return min(found)[1:]
+
+
+def _plane(result: mediant.Tongues | mediant.Diagram, title: str) -> Scene:
+    (x, across), (y, up) = result.ranges.items()
+    return Scene(title, x, y, across, up)
+
+
+def _tongues(plane: mediant.Tongues) -> Scene:
+    scene = _plane(plane, f"{len(plane.regions):,} tongues, up to period {plane.settings['max_period']}")
+    colours = length_colours(region.length for region in plane.regions)
+    scene.legend = length_legend(colours)
+    box = list(plane.ranges.values())
+    to_pixels = BboxTransform(Bbox(np.transpose(box)), Bbox([[0, 0], [PIXELS, PIXELS]]))
+    for region in sorted((r for r in plane.regions if r.outline), key=lambda region: -geometry.area(region.outline)):
+        polygons = [[_thinned(ring, to_pixels) for ring in rings] for rings in _polygons(region.outline)]
+        xs, ys = ([[ring[:, axis].tolist() for ring in rings] for rings in polygons] for axis in (0, 1))
+        word = "" if region.rotation is None else region.word or ""
+        scene.add("fills", xs, ys, colours[region.length], geometry.orbit_name(region), word)
+    for region, x, y in geometry.label_places(plane.regions, box, LETTER):
+        scene.text(x, y, geometry.orbit_name(region), ink_on(colours[region.length]))
+    return scene
+
+
+def _polygons(outline: Sequence[geometry.Floats]) -> list[list[geometry.Floats]]:
+    """Each outer ring followed by its holes."""
+    polygons: list[list[geometry.Floats]] = []
+    for ring in sorted(outline, key=lambda ring: -geometry.area([ring])):
+        holder = next((rings for rings in polygons if geometry.inside(rings, ring).mean() > 0.5), None)
+        if holder is None:
+            polygons.append([ring])
+        else:
+            holder.append(ring)
+    return polygons
+
+
+def _thinned(ring: geometry.Floats, to_pixels: Any) -> geometry.Floats:
+    thinned: Any = Path(ring).cleaned(to_pixels, simplify=True).vertices
+    return to_pixels.inverted().transform(thinned[:-1])
+
+
+def _branches(diagram: mediant.Diagram, show: str) -> Scene:
+    ((name, across),) = diagram.ranges.items()
+    extent = geometry.vertical_extent(diagram, show)
+    scene = Scene("Solid where stable, dashed where not", name, show, across, extent and span([extent]))
+    for stretch in geometry.stretches(diagram, show):
+        look = look_of(diagram.branches[stretch.branch].kind)
+        label = f"{'stable' if stretch.stable else 'unstable'} {look.name}"
+        width, dash = (2, "solid") if stretch.stable else (1.2, "dashed")
+        scene.line(stretch.x, stretch.y, look.colour, width, dash, label)
+        scene.legend[look.name] = look.colour
+    for point in diagram.special:
+        if (height := geometry.height_of(diagram, point, show)) is not None:
+            _mark(scene, point, point.parameters[name], height)
+    return scene
+
+
+def _curves(diagram: mediant.Diagram) -> Scene:
+    scene = _plane(diagram, "Curves of bifurcations")
+    for branch in diagram.branches:
+        look = look_of(branch.kind)
+        scene.line(branch.points[scene.x_name], branch.points[scene.y_name], look.colour, 2, name=look.name)
+        scene.legend[look.name] = look.colour
+    for point in diagram.special:
+        _mark(scene, point, point.parameters[scene.x_name], point.parameters[scene.y_name])
+    return scene
+
+
+def _mark(scene: Scene, point: Any, x: float, y: float) -> None:
+    look = look_of(point.kind)
+    where = ", ".join(f"{name} = {value:.8g}" for name, value in point.parameters.items())
+    scene.dot(x, y, look.colour, 9, f"{look.name} at {where}")
+    scene.text(x, y, look.abbreviation, rise=13)
+    scene.legend[f"{look.abbreviation} {look.name}".strip()] = look.colour
