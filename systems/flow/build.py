@@ -92,7 +92,7 @@ def _section(equations: Equations, variable: int) -> tuple[Switch, Reset]:
     """A switch and an idle reset that mark each maximum of a variable, or each turn of an angle."""
     symbol, period = se.Symbol("section"), equations.angles[variable]
     level = -equations.field[variable] if period == 0 else se.sin(2 * se.pi * equations.state[variable] / period)
-    return Switch(symbol, level), Reset(symbol, equations.state)
+    return Switch(symbol, level), Reset(symbol, equations.state, at_start=False)
 
 
 def symbol_of(equations: Equations) -> Expression | None:
@@ -159,6 +159,7 @@ def _compile(system: System, section: int | None) -> tuple[Code, list[Compiled]]
         *(field, variation, readings, gradients, jumps, constants),
         switch_of=np.array([first_switch + guard.switch for guard in guards], dtype=np.int64),
         traits=np.array([guard.traits for guard in guards], dtype=np.int64),
+        fires_at_start=np.array([reset.at_start for reset in resets], dtype=np.int64),
         first_switch=first_switch,
         reset_count=len(resets),
         counted_reset=0 if section is None else len(resets) - 1,
@@ -173,6 +174,11 @@ def _compile(system: System, section: int | None) -> tuple[Code, list[Compiled]]
         kinked=any(guard.traits & KINK for guard in guards),
     )
     return code, parts
+
+
+def guard_gradients(system: System, section: int | None, arguments: Floats) -> Floats:
+    _, (_, _, _, gradients, *_) = system.once(("flow", section), lambda: _compile(system, section))
+    return gradients(np.concatenate([arguments, np.zeros(1 + (section is not None))]))[1]
 
 
 def new_flow(
@@ -205,6 +211,8 @@ def new_flow(
         scratch=np.zeros((2, GUARD_DEGREE + 1)),
         peaks=np.zeros(guards),
         dips=np.zeros(guards),
+        dip_times=np.zeros(guards),
+        crests=np.zeros(guards),
         falling=np.zeros(guards, dtype=bool),
         held=np.zeros(code.reset_count, dtype=bool),
     )

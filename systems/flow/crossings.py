@@ -154,7 +154,7 @@ def first_crossing(flow: Flow) -> tuple[int, float]:
 
 @kernel
 def note_dips(flow: Flow, h: float, end: float) -> None:
-    """Lower `watch.dips` by the guards' local minima in the sampled step, up to the share `end`."""
+    """Lower `watch.dips` and `watch.crests` by the guards' local extrema in the sampled step, up to the share `end`."""
     watch = flow.watch
     for guard in range(len(watch.samples)):
         if flow.code.traits[guard] & (CLOCK | SECTION):
@@ -167,7 +167,9 @@ def note_dips(flow: Flow, h: float, end: float) -> None:
             share = _next_zero(flow, GUARD_DEGREE - 1, share, -1.0 if watch.falling[guard] else 1.0, 100.0 * noise)
             if share > end:
                 break
-            if watch.falling[guard]:
-                _guards_at(flow, share, h)
-                watch.dips[guard] = min(watch.dips[guard], watch.values[guard])
+            _guards_at(flow, share, h)
+            if not watch.falling[guard]:
+                watch.crests[guard] = min(watch.crests[guard], watch.values[guard] if share > 0.0 else np.inf)
+            elif watch.values[guard] < watch.dips[guard]:
+                watch.dips[guard], watch.dip_times[guard] = watch.values[guard], flow.t + share * h
             watch.falling[guard] = not watch.falling[guard]

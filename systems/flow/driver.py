@@ -82,7 +82,7 @@ def begin(flow: Flow, firing: bool) -> Outcome:
     if flow.code.discrete or outcome != Outcome.FINE:
         return outcome
     for reset in range(flow.code.reset_count):
-        flow.watch.held[reset] = not firing and holds(flow, reset)
+        flow.watch.held[reset] = holds(flow, reset) and not (firing and flow.code.fires_at_start[reset])
     return fire_and_settle(flow)
 
 
@@ -109,7 +109,7 @@ def apply_map_resets(flow: Flow) -> None:
 
 
 @kernel
-def _next_clock(flow: Flow, until: float) -> tuple[float, int]:
+def next_clock(flow: Flow, until: float) -> tuple[float, int]:
     """The first time before `until` at which an obeyed clock strikes, and which; after `read_guards`."""
     count, values = len(flow.code.traits), flow.watch.values
     stop, first = until, NO_GUARD
@@ -274,7 +274,7 @@ def step(flow: Flow, until: float) -> Outcome:
     stop, clock = until, NO_GUARD
     if until > flow.t and (flow.code.kinked or not flow.frozen):
         read_guards(flow)
-        stop, clock = _next_clock(flow, until)
+        stop, clock = next_clock(flow, until)
     outcome, flow.taken = Outcome.FINE, 0.0
     if stop != flow.t:
         in_closed_form = flow.code.affine and flow.code.monotone and not flow.dense

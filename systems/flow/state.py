@@ -36,6 +36,7 @@ class Outcome(IntEnum):
     ACCUMULATION = 4
     EXHAUSTED = 5
     AT_REST = 6
+    TOO_FAST = 7  # for the caller, who set a highest rotation
 
 
 class Code(NamedTuple):
@@ -49,6 +50,7 @@ class Code(NamedTuple):
     constants: Function  # the forcing period, each angle's period, the start, with their Jacobian
     switch_of: Integers  # for each guard, its switch's place among the arguments
     traits: Integers
+    fires_at_start: Integers  # for each reset
     first_switch: int
     reset_count: int
     counted_reset: int  # the first reset that ends a return and adds to the rotation; all later ones do too
@@ -86,6 +88,8 @@ class Watch(NamedTuple):
     scratch: Floats
     peaks: Floats
     dips: Floats  # each guard's lowest local minimum since this was last filled with infinity
+    dip_times: Floats
+    crests: Floats  # and its lowest local maximum
     falling: NDArray[np.bool_]
     held: NDArray[np.bool_]  # each reset's condition, when last looked at
 

@@ -1,0 +1,80 @@
+"""A periodic orbit as a list of legs, and the ways to make one orbit's legs from others'."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from maps.returns import Legs
+from maps.stroboscope import Record
+from maps.words import Name
+from systems.flow.state import NO_GUARD, SECTION, Code
+from systems.jit import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A periodic orbit, or a guess at one. The last three fields are known once it has been corrected."""
+
+    legs: Legs
+    parameters: Floats  # always two
+    symbols: tuple[int, ...]  # one for each iteration
+    name: Name
+    multipliers: np.ndarray | None = None  # largest first
+    period: float = np.nan
+    tangent: Floats | None = None  # along the curve that it was found on
+
+    @property
+    def unknowns(self) -> Floats:
+        return np.concatenate([self.legs.nodes.ravel(), self.parameters])
+
+    @property
+    def state(self) -> Floats:
+        """At the start of the first leg."""
+        return self.legs.nodes[0, :-1]
+
+    def at(self, unknowns: Floats) -> "Cycle":
+        """The same itinerary at other nodes and parameters."""
+        legs = Legs(unknowns[:-2].reshape(self.legs.nodes.shape), *self.legs[1:])
+        return Cycle(legs, unknowns[-2:], self.symbols, self.name)
+
+    def rolled(self, first: int) -> "Cycle":
+        """The same orbit, begun at another leg."""
+        order = np.arange(first - len(self.legs.laps), first)
+        return replace(self, legs=Legs(*(column[order] for column in self.legs)), tangent=None)
+
+    def has_itinerary_of(self, other: "Cycle") -> bool:
+        mine, theirs = (
+            list(zip(c.legs.guards, c.legs.fired, map(bytes, c.legs.modes + 0.0), strict=True)) for c in (self, other)
+        )
+        return len(mine) == len(theirs) and any(mine == theirs[k:] + theirs[:k] for k in range(len(mine)))
+
+
+def joined(first: Legs, second: Legs) -> Legs:
+    return Legs(*(np.concatenate(pair) for pair in zip(first, second, strict=True)))
+
+
+def legs_of(record: Record, code: Code, section: int | None) -> Legs:
+    """The legs of a recorded orbit, without the nodes at which nothing happens.
+
+    An orbit with no events keeps them: one for each forcing period, or one for its highest maximum. Otherwise they go,
+    so that an event may drift past the end of a forcing period, and a maximum vanish, without ending the itinerary.
+    """
+    legs = record.legs
+    if code.discrete:
+        return legs
+    if section is None:
+        idle = (legs.guards == NO_GUARD) & (legs.fired == 0)
+    else:
+        idle = code.traits[legs.guards] & SECTION != 0
+    if idle.all() and section is not None:
+        idle[np.argmax(np.where(legs.fired > 0, np.roll(legs.nodes[:, section], -1), -np.inf))] = False
+    if idle.all() or not idle.any():
+        return legs
+    order = np.roll(np.arange(len(idle)), -1 - np.flatnonzero(~idle)[-1])
+    nodes, modes, guards, fired, laps, turns = (column[order] for column in legs)
+    lasts = np.flatnonzero(~idle[order])
+    firsts = np.concatenate([[0], lasts[:-1] + 1])
+    merged = nodes[firsts]
+    merged[:, -1] = np.add.reduceat(nodes[:, -1], firsts)
+    totals = (np.add.reduceat(column, firsts) for column in (laps, turns))
+    return Legs(merged, modes[firsts], guards[lasts], fired[lasts], *totals)

@@ -1,0 +1,279 @@
+"""One leg of an orbit with its itinerary held fixed: where it ends, its derivatives, and its margins.
+
+The leg is a smooth function of its start, its end time and the parameters, even where the true system would do
+something else. Its *margins* are positive for as long as the true system would not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maps.returns import APPLIES_MAP, Legs
+from systems.flow.driver import apply_map, seed_sensitivities, step
+from systems.flow.events import (
+    cross,
+    flip,
+    guard_derivative,
+    guard_rate,
+    jump,
+    read_gradients,
+    read_guards,
+    read_velocity,
+    settle,
+)
+from systems.flow.state import CLOCK, IN_FIELD, IN_RESET, KINK, NO_GUARD, SECTION, Flow, Outcome, rescale
+from systems.jit import Floats, Integers, kernel
+
+# A leg's margins: these three, and then a triple for each guard.
+DURATION = 0
+ARRIVAL = 1  # the speed at which it meets its last guard
+DEPARTURE = 2  # and leaves the surface that it started on
+FIRST_TRIPLE = 3
+AT_START, AT_END, AT_DIP = 0, 1, 2
+CLEAR = 1.0  # the value of a margin that does not apply
+
+PARAMETERS = 2  # With one free parameter the second is idle.
+OVERSHOOT = 0.05  # A leg that has run this far past its guard stops: beyond a spike's threshold lies a blow-up.
+STEPS_PER_LEG = 100_000
+
+
+class Shot(NamedTuple):
+    """The legs of an orbit, worked out at one point.
+
+    `jacobians[k]` has a row for each variable of the leg's image and one for its last guard. Its columns are the
+    leg's start, the previous leg's end time, the two parameters and its own end time. Their values are in a last column.
+    """
+
+    flow: Flow
+    legs: Legs
+    scales: Floats  # of the variables
+    guard_scales: Floats
+    jacobians: Floats
+    margins: Floats
+    gradient: Floats  # of one margin, in the columns of `jacobians`
+    start_velocity: Floats
+    kink_crossings: Integers
+    kink_nearest: Floats  # for each kink's guard, its local extremum nearest to zero
+    time_scale: float = 1.0
+    watches_kinks: bool = False
+
+
+@kernel
+def free_count(flow: Flow) -> int:
+    return flow.constant_gradients.shape[1] - flow.size - 1
+
+
+@kernel
+def _has_margins(flow: Flow, guard: int, leg_guard: int) -> bool:
+    traits = flow.code.traits[guard]
+    if flow.code.discrete:
+        return traits & (IN_FIELD if leg_guard == APPLIES_MAP else IN_RESET) != 0
+    return not traits & (KINK | SECTION)
+
+
+@kernel
+def _columns(flow: Flow, target: Floats, row: int, value: float, laps: int) -> None:
+    """File a derivative along one row of the flow under its column of `Shot.jacobians`.
+
+    The leg starts at the previous end time less `laps` forcing periods, which the parameters may move.
+    """
+    n, free = flow.size, free_count(flow)
+    if row <= n:
+        target[row - 1] = value
+    elif row <= n + free:
+        target[row] = value
+    elif row == n + free + 1:
+        target[n] = value
+        for column in range(n + 1, n + 1 + free):
+            target[column] -= value * laps * flow.constant_gradients[0, column]
+    else:
+        target[n + 1 + PARAMETERS] = value
+
+
+@kernel
+def _guard_columns(flow: Flow, guard: int, target: Floats, laps: int) -> None:
+    for row in range(1, flow.rows):
+        value = guard_derivative(flow, guard, row) + flow.watch.gradients[guard, flow.size] * flow.timing[row]
+        _columns(flow, target, row, value, laps)
+
+
+@kernel
+def _add_time_rows(shot: Shot) -> None:
+    """Add the derivatives by the leg's start time, and by its end time, to those that were integrated."""
+    flow, n = shot.flow, shot.flow.size
+    first = n + 1 + free_count(flow)
+    is_flow = not flow.code.discrete
+    if is_flow:
+        read_velocity(flow)
+    for i in range(n):
+        shifted = 0.0
+        for j in range(n if flow.code.forced else 0):
+            shifted -= flow.y[(j + 1) * n + i] * shot.start_velocity[j]
+        flow.y[first * n + i], flow.y[(first + 1) * n + i] = shifted, flow.velocity[i] if is_flow else 0.0
+    flow.rows, flow.timing[first], flow.timing[first + 1] = first + 2, 0.0, 1.0 * is_flow
+
+
+@kernel
+def _enter(shot: Shot, nodes: Floats, k: int) -> int:
+    """Put the flow at the start of leg k, and return the forcing periods that the previous leg ended."""
+    flow, legs, n = shot.flow, shot.legs, shot.flow.size
+    laps = legs.laps[k - 1] if flow.code.forced else 0
+    flow.t = nodes[k - 1, n] - laps * flow.constants[0] if flow.code.forced else 0.0
+    for i in range(n):
+        flow.y[i] = nodes[k, i]
+    for i in range(legs.modes.shape[1]):
+        flow.arguments[flow.code.first_switch + i] = legs.modes[k, i]
+    seed_sensitivities(flow, n + 1 + free_count(flow))
+    flow.crossed, flow.budget = NO_GUARD, STEPS_PER_LEG
+    rescale(flow, flow.y)
+    if flow.code.kinked:
+        settle(flow, True)
+    if flow.code.forced:
+        read_velocity(flow)
+        for i in range(n):
+            shot.start_velocity[i] = flow.velocity[i]
+    for guard in range(len(flow.code.traits)):
+        flow.watch.dips[guard], flow.watch.crests[guard], flow.watch.falling[guard] = np.inf, np.inf, False
+    return laps
+
+
+@kernel
+def _travel(shot: Shot, until: float, last_guard: int) -> bool:
+    flow = shot.flow
+    may_overshoot = last_guard >= 0 and not flow.code.traits[last_guard] & (CLOCK | SECTION) and not flow.code.affine
+    while flow.t != until:
+        outcome = step(flow, until)
+        if outcome == Outcome.FINE and flow.crossed != NO_GUARD:
+            shot.kink_crossings[flow.crossed] += 1
+            flow.watch.falling[flow.crossed] = False
+            outcome = cross(flow)
+        if outcome != Outcome.FINE:
+            return False
+        if may_overshoot and flow.t < until:
+            read_guards(flow)
+            if flow.watch.values[last_guard] < -OVERSHOOT * shot.guard_scales[last_guard]:
+                break
+    return True
+
+
+@kernel
+def _start_margins(shot: Shot, k: int) -> None:
+    flow, legs, margins = shot.flow, shot.legs, shot.margins[k]
+    for slot in range(len(margins)):
+        margins[slot] = CLEAR
+    previous = NO_GUARD if flow.code.discrete else legs.guards[k - 1]
+    stays_on_surface = previous >= 0 and not legs.fired[k - 1]
+    read_guards(flow)
+    surface, nearest = NO_GUARD, np.inf
+    for guard in range(len(flow.code.traits)):
+        if _has_margins(flow, guard, legs.guards[k]) and not flow.code.traits[guard] & CLOCK:
+            value = flow.watch.values[guard] / shot.guard_scales[guard]
+            margins[FIRST_TRIPLE + 3 * guard + AT_START] = value
+            if stays_on_surface and flow.code.switch_of[guard] == flow.code.switch_of[previous] and value < nearest:
+                surface, nearest = guard, value
+    if surface != NO_GUARD:
+        read_velocity(flow)
+        read_gradients(flow)
+        margins[FIRST_TRIPLE + 3 * surface + AT_START] = CLEAR
+        margins[DEPARTURE] = guard_rate(flow, surface, flow.velocity) * shot.time_scale / shot.guard_scales[surface]
+
+
+@kernel
+def _end_margins(shot: Shot, k: int) -> None:
+    """After `read_gradients` and `read_velocity` at the leg's end."""
+    flow, last, margins = shot.flow, shot.legs.guards[k], shot.margins[k]
+    for guard in range(len(flow.code.traits)):
+        scale, triple = shot.guard_scales[guard], FIRST_TRIPLE + 3 * guard
+        if _has_margins(flow, guard, last):
+            margins[triple + AT_END] = flow.out[guard] / scale if guard != last else CLEAR
+            margins[triple + AT_DIP] = min(flow.watch.dips[guard] / scale, CLEAR)
+        elif flow.code.traits[guard] & KINK:
+            nearest = min(flow.watch.dips[guard], flow.watch.crests[guard]) / scale
+            shot.kink_nearest[guard] = min(shot.kink_nearest[guard], nearest)
+    if last >= 0 and not flow.code.traits[last] & CLOCK:
+        margins[ARRIVAL] = -guard_rate(flow, last, flow.velocity) * shot.time_scale / shot.guard_scales[last]
+
+
+@kernel
+def _finish(shot: Shot, k: int, end: float, laps: int) -> None:
+    """From the leg's end: its guard's equation, then its image after the resets and the wrapping of angles."""
+    flow, legs, n, jacobian = shot.flow, shot.legs, shot.flow.size, shot.jacobians[k]
+    last, own_time = legs.guards[k], n + 1 + PARAMETERS
+    if last >= 0:
+        jacobian[n, -1] = flow.out[last]
+        _guard_columns(flow, last, jacobian[n], laps)
+        flip(flow, last, 0.0)
+    else:  # It ends with a forcing period, or takes no time.
+        periods = legs.laps[k] if flow.code.forced else 0
+        jacobian[n, -1], jacobian[n, own_time] = flow.t * flow.code.forced - periods * flow.constants[0], 1.0
+        for column in range(n + 1, n + 1 + free_count(flow)):
+            jacobian[n, column] = -periods * flow.constant_gradients[0, column]
+    early = end - flow.t if not flow.code.discrete else end
+    fired = legs.fired[k]
+    while fired:
+        fired, digit = divmod(fired, flow.code.reset_count + 1)
+        jump(flow, digit - 1)
+    for i in range(n):
+        for row in range(1, flow.rows):
+            _columns(flow, jacobian[i], row, flow.y[row * n + i], laps)
+        jacobian[i, -1] = flow.y[i] - legs.turns[k, i] * flow.constants[1 + i]
+        for column in range(n + 1, n + 1 + free_count(flow)):
+            jacobian[i, column] -= legs.turns[k, i] * flow.constant_gradients[1 + i, column]
+    for i in range(n + 1):
+        jacobian[i, -1] += early * jacobian[i, own_time]
+
+
+@kernel
+def shoot(shot: Shot, nodes: Floats, k: int) -> bool:
+    """Work out leg k's row of `jacobians` and of `margins`. False where the model is undefined."""
+    flow, end = shot.flow, nodes[k, shot.flow.size]
+    laps = _enter(shot, nodes, k)
+    _start_margins(shot, k)
+    last = shot.legs.guards[k]
+    if flow.code.discrete:
+        if last == APPLIES_MAP and apply_map(flow) != Outcome.FINE:
+            return False
+        _add_time_rows(shot)
+    else:
+        shot.margins[k, DURATION] = (end - flow.t) / shot.time_scale
+        if not _travel(shot, end, last):
+            return False
+        _add_time_rows(shot)
+        read_gradients(flow)
+        _end_margins(shot, k)
+    _finish(shot, k, end, laps)
+    return True
+
+
+@kernel
+def has_exact_gradient(slot: int) -> bool:
+    return slot != ARRIVAL and slot != DEPARTURE
+
+
+@kernel
+def differentiate_margin(shot: Shot, nodes: Floats, k: int, slot: int) -> None:
+    """Put the gradient of one of leg k's margins in `shot.gradient`, just after `shoot` for that leg."""
+    flow, n, gradient = shot.flow, shot.flow.size, shot.gradient
+    guard, where = divmod(max(slot - FIRST_TRIPLE, 0), 3)
+    until = nodes[k, n] if where != AT_DIP else flow.watch.dip_times[guard]
+    laps = _enter(shot, nodes, k)
+    for column in range(len(gradient)):
+        gradient[column] = 0.0
+    if slot == DURATION:
+        _columns(flow, gradient, n + 1 + free_count(flow), -1.0 * flow.code.forced, laps)
+        gradient[n + 1 + PARAMETERS], scale = 1.0, shot.time_scale
+    else:
+        if where != AT_START:
+            _travel(shot, until, NO_GUARD)
+        _add_time_rows(shot)
+        start_row, end_row = flow.rows - 2, flow.rows - 1
+        if where == AT_START:  # The point moves with the start time, and not along the flow.
+            flow.timing[start_row] = 1.0 * flow.code.forced
+            for i in range(n):
+                flow.y[start_row * n + i] = 0.0
+        flow.rows = flow.rows if where == AT_END else end_row
+        read_gradients(flow)
+        _guard_columns(flow, guard, gradient, laps)
+        scale = shot.guard_scales[guard]
+    for column in range(len(gradient)):
+        gradient[column] /= scale

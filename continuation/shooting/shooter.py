@@ -1,0 +1,339 @@
+"""The Python side of multiple shooting: correct an orbit, follow a curve, and say what ended it."""
+
+import threading
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.branches import END_NAMES
+from continuation.engine import Control, Ending
+from continuation.shooting import problem
+from continuation.shooting.algebra import Condensed
+from continuation.shooting.cycles import Cycle, legs_of
+from continuation.shooting.legs import (
+    ARRIVAL,
+    AT_DIP,
+    DEPARTURE,
+    FIRST_TRIPLE,
+    PARAMETERS,
+    Shot,
+)
+from continuation.shooting.problem import FLIP, FOLD, HOLD_FIRST, TORUS, Path, Shooting
+from maps.returns import Legs
+from maps.stroboscope import Record, Stroboscope
+from systems.flow.state import LARGEST_SHARE, Flow, Outcome
+from systems.jit import Floats, Integers
+
+NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
+TOLERANCE = 1e-9
+BUDGET = 2000
+PATH_ROOM = 2 * BUDGET + 200
+BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
+SAME_NODE = 1e-5
+STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
+CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus"}
+STOP_NAMES = {
+    problem.CLOSED: "closed",
+    problem.LONG_PERIOD: "long-period",
+    problem.UNBOUNDED: "unbounded",
+    problem.FULL: "budget",
+}
+BOTH_WAYS, NO_WAY = np.array([-1.0, 1.0]), np.zeros(0)
+
+
+class End(NamedTuple):
+    """Where a curve ends and why. `condition` is what holds there, and so defines the curve that passes through it."""
+
+    kind: str
+    cycle: Cycle
+    condition: int | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """The points of a curve with one itinerary, from one end to the other."""
+
+    start: Cycle
+    condition: int
+    unknowns: Floats
+    tangents: Floats
+    notes: Floats
+    events: Integers  # as `Problem.visit` was told
+    ends: tuple[End, ...] = ()
+
+    @property
+    def parameters(self) -> Floats:
+        return self.unknowns[:, -PARAMETERS:]
+
+    def cycle(self, row: int) -> Cycle:
+        start, unknowns, notes = self.start, self.unknowns[row], self.notes[row]
+        legs = Legs(unknowns[:-PARAMETERS].reshape(start.legs.nodes.shape), *start.legs[1:])
+        n = len(notes) // 2
+        multipliers = notes[:n] + 1j * notes[n : 2 * n]
+        return Cycle(
+            legs, unknowns[-PARAMETERS:], start.symbols, start.name, multipliers, notes[-1], self.tangents[row]
+        )
+
+
+class Solved(NamedTuple):
+    cycle: Cycle
+    margin: float  # the least of the margins: the orbit is real unless this is below -NOISE
+    stability: float  # positive if it is stable, but for a multiplier that the condition holds on the unit circle
+    tests: Floats
+
+
+def hold(axis: int) -> int:
+    """The condition that holds one parameter, and so follows the other."""
+    return HOLD_FIRST - axis
+
+
+class Shooter:
+    """Periodic orbits of one system within bounds on its one or two free parameters. Threads may share it."""
+
+    def __init__(
+        self,
+        stroboscope: Stroboscope,
+        bounds: Sequence[tuple[float, float]],
+        states: Floats,
+        at: Mapping[str, Sequence[float]] | None = None,
+        watches_kinks: bool = False,
+    ) -> None:
+        """`states` are rows typical of the orbits, from which the variables get their scales."""
+        self.stroboscope, self.system, self.code = stroboscope, stroboscope.system, stroboscope.code
+        self.lower, self.upper = np.array([*bounds, *[(-1.0, 1.0)] * (PARAMETERS - len(bounds))], dtype=float).T.copy()
+        self.ranges = self.upper - self.lower
+        marks = [(axis, value) for axis, name in enumerate(self.system.free) for value in (at or {}).get(name, ())]
+        rounding = 1e-14 * np.max(np.maximum(abs(self.lower), abs(self.upper)) / self.ranges)
+        self.control = Control(
+            self.lower,
+            self.upper,
+            np.array([axis for axis, _ in marks], dtype=np.int64),
+            np.array([value for _, value in marks], dtype=float),
+            first_step=0.02,
+            largest_step=0.08,
+            tolerance=max(TOLERANCE, float(rounding)),
+            noise=NOISE,
+            first_side=1.0,
+            budget=BUDGET,
+        )
+        self._watches_kinks = watches_kinks
+        self._first_margin = self.system.size + len(self.code.traits)
+        self._slots = FIRST_TRIPLE + 3 * len(self.code.traits)
+        self.scales, self._guard_scales = self._measure(states)
+        self._local = threading.local()
+
+    def _measure(self, states: Floats) -> tuple[Floats, Floats]:
+        """The size of each variable, and of each guard's terms."""
+        system, n = self.system, self.system.size
+        arguments = system.arguments(self.middle[: len(system.free)])
+        period, *angles = system.constants([system.equations.forcing_period or 0, *system.equations.angles], arguments)
+        scales = np.abs(states).max(axis=0, initial=0.0)
+        scales = np.where(scales > LARGEST_SHARE * 1e-6 * scales.max(), scales, scales.max() or 1.0)
+        scales = np.where(np.array(angles) > 0, angles, scales)
+        arguments[:n] = np.median(states, axis=0)
+        with np.errstate(all="ignore"):
+            sizes = np.abs(self.stroboscope.guard_gradients(arguments)[:, : n + 1]) @ np.append(scales, abs(period))
+        return scales, np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+
+    @property
+    def middle(self) -> Floats:
+        return (self.lower + self.upper) / 2
+
+    def record(self, parameters: Floats, state: Floats, length: int, time: float = 0.0) -> Record:
+        return self.stroboscope.record(parameters[: len(self.system.free)], state, length, time)
+
+    def guess(self, parameters: Floats, state: Floats, length: int, time: float = 0.0) -> Cycle | None:
+        """What the true system does for `length` iterations from a state, as a guess at a periodic orbit."""
+        record = self.record(parameters, state, length, time)
+        if record.outcome != Outcome.FINE:
+            return None
+        alphabet = self.stroboscope.alphabet
+        symbols = alphabet.symbols(record.counts, record.legs.modes)
+        legs = legs_of(record, self.code, self.stroboscope.section)
+        return Cycle(legs, np.array(parameters, dtype=float), symbols, alphabet.name(symbols))
+
+    def start_time(self, cycle: Cycle, leg: int = 0) -> float:
+        """When a leg starts, within its forcing period; in an autonomous flow, any time but 0."""
+        if not self.code.forced:
+            return float(self.code.autonomous)
+        period = cycle.period / cycle.name.length
+        return float(cycle.legs.nodes[leg - 1, -1] - cycle.legs.laps[leg - 1] * period) % period
+
+    def solve(self, guess: Cycle, condition: int, held: int | Floats) -> Solved | None:
+        """Correct a guess under a condition, keeping one parameter (0 or 1), or else its product with a row."""
+        found = self._run(guess, condition, held, NO_WAY, True, self.control)
+        if found is None:
+            return None
+        curve, tests = found
+        n = self.system.size
+        return Solved(curve.cycle(0), tests[self._first_margin :].min(), tests[:n].min(), tests)
+
+    def orbit_at(self, guess: Cycle, axis: int = 0) -> Solved | None:
+        """Correct a guess at its own parameters. Its tangent is along the branch in parameter `axis`."""
+        return self.solve(guess, hold(1 - axis), axis)
+
+    def follow(
+        self,
+        guess: Cycle,
+        condition: int,
+        held: int | Floats,
+        signs: Floats = BOTH_WAYS,
+        stops_unstable: bool = True,
+        control: Control | None = None,
+    ) -> Curve | None:
+        """Correct as `solve` does, then follow the curve each way, or only one. `held` rises along it."""
+        found = self._run(guess, condition, held, signs, stops_unstable, control or self.control)
+        return found and found[0]
+
+    def margin_at(self, test: int) -> tuple[int, int]:
+        """The leg and the slot of a test function that is a margin."""
+        return divmod(test - self._first_margin, self._slots)
+
+    def margin_test(self, leg: int, slot: int) -> int:
+        return self._first_margin + leg * self._slots + slot
+
+    def is_margin(self, condition: int | None) -> bool:
+        return condition is not None and condition >= self._first_margin
+
+    def kind_of(self, condition: int) -> str:
+        """The name of the bifurcation at which a condition holds."""
+        if condition < 0:
+            return CONDITION_NAMES.get(condition, "cycle")
+        slot = self.margin_at(condition)[1]
+        if self.is_margin(condition) and slot == DEPARTURE:
+            return "sliding"
+        is_dip = slot >= FIRST_TRIPLE and (slot - FIRST_TRIPLE) % 3 == AT_DIP
+        return "graze" if not self.is_margin(condition) or slot == ARRIVAL or is_dip else "border"
+
+    def condition_at(self, test: int, cycle: Cycle, along: int) -> int:
+        """What holds where a test function vanishes on a curve whose own condition is `along`."""
+        if test >= self.system.size:
+            return test
+        assert cycle.multipliers is not None
+        multipliers = sorted(cycle.multipliers, key=lambda mu: abs(abs(mu) - 1))
+        if along in (FOLD, FLIP):
+            multipliers.remove(min(multipliers, key=lambda mu: abs(mu - (1 if along == FOLD else -1))))
+        elif along == TORUS and test < self.system.size - 1:
+            multipliers = sorted(multipliers[:4], key=lambda mu: abs(mu.imag))
+        crossing = multipliers[0]
+        return TORUS if abs(crossing.imag) > 1e-3 else FOLD if crossing.real > 0 else FLIP
+
+    def across(self, end: End, outwards: Floats) -> Solved | None:
+        """The orbit at a border with the itinerary that the true system gives it beyond, if it has one there.
+
+        `outwards` is the tangent that leaves the old itinerary. The new orbit may be real on either side.
+        """
+        old = end.cycle
+        leg = self.margin_at(end.condition or 0)[0]
+        for distance in BEYOND:
+            beyond = old.at(old.unknowns + distance * outwards)
+            guess = self._retrace(beyond, old, leg)
+            if guess is not None and not guess.has_itinerary_of(old):
+                found = self.orbit_at(guess.at(np.append(guess.unknowns[:-PARAMETERS], old.parameters)))
+                return found if found and found.margin > -SAME_NODE and self._share_a_node(found.cycle, old) else None
+        return None
+
+    def _retrace(self, beyond: Cycle, old: Cycle, leg: int) -> Cycle | None:
+        laps, count = old.legs.laps, len(old.legs.laps)
+        if self.code.discrete:
+            return self.guess(
+                beyond.parameters, beyond.legs.nodes[leg - (leg % 2 if laps[0] == 0 else 0), :-1], old.name.length
+            )
+        first = (leg + 1 + count // 2) % count  # as far as can be from the event in question
+        beyond = Cycle(beyond.legs, beyond.parameters, old.symbols, old.name, period=old.period)
+        time = self.start_time(beyond, first)
+        return self.guess(beyond.parameters, beyond.legs.nodes[first, :-1], old.name.length, time)
+
+    def _share_a_node(self, a: Cycle, b: Cycle) -> bool:
+        offsets = np.abs(a.legs.nodes[:, None, :-1] - b.legs.nodes[None, :, :-1]) / self.scales
+        offsets = np.where(self.stroboscope.is_angle, np.abs(offsets - np.round(offsets)), offsets)
+        near = offsets.max(axis=2) < SAME_NODE
+        if self.code.forced:
+            times = [np.array([self.start_time(c, k) for k in range(len(c.legs.laps))]) for c in (a, b)]
+            lag = (times[0][:, None] - times[1]) * a.name.length / a.period
+            near &= np.abs(lag - np.round(lag)) < SAME_NODE
+        return bool(near.any() and abs(a.period - b.period) < SAME_NODE * a.period)
+
+    def _run(
+        self, guess: Cycle, condition: int, held: int | Floats, signs: Floats, stops_unstable: bool, control: Control
+    ) -> tuple[Curve, Floats] | None:
+        unknowns, row = guess.unknowns, held
+        if isinstance(held, int):
+            row = np.zeros(len(unknowns))
+            row[held - PARAMETERS] = 1.0
+        workspace, report = (
+            self._workspace(guess, condition, stops_unstable, bool(len(signs))),
+            np.zeros((2, 3), np.int64),
+        )
+        if problem.run(workspace, unknowns, row, signs, control, report) != Ending.NONE:
+            return None
+        points, events = workspace.path
+        if isinstance(held, int):
+            points[0, len(unknowns) - PARAMETERS + held] = guess.parameters[held]
+        if len(signs) == 2:
+            order = np.r_[report[0, 2] - 1 : -1 : -1, report[0, 2] : report[1, 2]]
+        else:
+            order = np.arange(max(report[0, 2], 1))[:: -1 if len(signs) and signs[0] < 0 else 1]
+        points, size = points[order], len(unknowns)
+        curve = Curve(
+            guess, condition, points[:, :size], points[:, size : 2 * size], points[:, 2 * size :], events[order]
+        )
+        if len(signs):
+            curve.tangents[: report[0, 2] - 1 if signs[0] < 0 else 0] *= -1
+            ways = dict(zip(signs.tolist(), report.tolist(), strict=False))
+            ends = tuple(self._end(curve, row, ways.get(sign)) for row, sign in ((0, -1.0), (-1, 1.0)))
+            object.__setattr__(curve, "ends", ends)
+        return curve, workspace.tests
+
+    def _end(self, curve: Curve, row: int, report: list[int] | None) -> End:
+        cycle = curve.cycle(row)
+        if report is None:
+            return End("start", cycle)
+        ending, reason, _ = report
+        if ending != Ending.STOPPED:
+            speed = np.abs(curve.tangents[row, -PARAMETERS:] / self.ranges).sum()
+            has_grown = self.code.autonomous and cycle.period > 1.2 * curve.notes[:, -1].min() and speed < STALLED_STILL
+            return End("long-period" if ending == Ending.STALLED and has_grown else END_NAMES[Ending(ending)], cycle)
+        if reason < 0:
+            return End(STOP_NAMES[reason], cycle)
+        condition = self.condition_at(reason, cycle, curve.condition)
+        return End(self.kind_of(condition), cycle, condition)
+
+    def _flow(self) -> Flow:
+        if not hasattr(self._local, "flow"):
+            self._local.flow = self.stroboscope.new_flow()._replace(frozen=True)
+        return self._local.flow
+
+    def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
+        count, n, guards = len(cycle.legs.laps), self.system.size, len(self.code.traits)
+        seeds, rows = n + 1 + PARAMETERS, PATH_ROOM if follows else 1
+        shot = Shot(
+            self._flow(),
+            Legs(np.empty((count, n + 1)), *cycle.legs[1:]),
+            self.scales,
+            self._guard_scales,
+            jacobians=np.zeros((count, n + 1, seeds + 2)),
+            margins=np.empty((count, self._slots)),
+            gradient=np.empty(seeds + 1),
+            start_velocity=np.empty(n),
+            kink_crossings=np.empty(guards, dtype=np.int64),
+            kink_nearest=np.empty(guards),
+            watches_kinks=self._watches_kinks,
+        )
+        system = Condensed(
+            nodes=np.empty((count, n + 1, seeds + 1)),
+            equations=np.empty((seeds, seeds + 1)),
+            monodromy=np.empty((n + 1, n + 1)),
+            row=np.empty(seeds + 1),
+            factors=np.empty((seeds, seeds)),
+            pivots=np.empty(seeds, dtype=np.int64),
+            seeds=np.empty(seeds + 1),
+        )
+        path = Path(np.empty((rows, 2 * (count * (n + 1) + PARAMETERS) + 2 * n + 1)), np.empty(rows, dtype=np.int64))
+        tests, notes = np.empty(self._first_margin + count * self._slots), np.empty(2 * n + 1)
+        level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
+        return Shooting(
+            shot, system, path, self.system.free_slots, self.ranges, tests, notes, condition, level, stops_unstable
+        )

@@ -1,0 +1,177 @@
+"""One iteration of a model's map: a forcing period, the way to the next reset, or the map as the user wrote it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maps.windows import Windows, tabulated_return
+from systems.flow.driver import apply_map, apply_map_resets, begin, step
+from systems.flow.events import cross, fire_and_settle, follow_timing, settle
+from systems.flow.state import KINK, NO_GUARD, SECTION, Flow, Outcome, rescale
+from systems.jit import Floats, Integers, kernel
+
+APPLIES_MAP = -2  # in place of a guard: the leg is one application of a map's formulas
+STEPS_PER_RETURN = 200_000
+HORIZON = 1e15  # An autonomous flow that has not returned by this time is at rest.
+LEAST_TRAVEL = 1e-7  # A return with a shorter path is the rounding noise of an equilibrium.
+
+
+class Legs(NamedTuple):
+    """An itinerary: the stretches of a solution between events, each smooth in its start and in the parameters.
+
+    Time starts again from 0 with each forcing period, and in an autonomous flow with each leg.
+    """
+
+    nodes: Floats  # the state at the leg's start, then the time of its end
+    modes: Floats  # the switches
+    guards: Integers  # the guard that ends it; NO_GUARD for the end of a forcing period, or a map's resets
+    fired: Integers  # the resets at its end, as in `Flow.fired`
+    laps: Integers  # forcing periods or iterations that have ended by its end
+    turns: Floats  # taken from each angle at its end
+
+
+class Walker(NamedTuple):
+    """An integrator that iterates, and the record that it keeps while `recording`."""
+
+    flow: Flow
+    windows: Windows
+    legs: Legs
+    recording: bool = False
+    recorded: int = 0
+    count: int = 0  # the last iteration's resets or turns, or its piece's symbol
+    duration: float = 0.0
+
+
+@kernel
+def _open_leg(walker: Walker) -> None:
+    flow, legs, k = walker.flow, walker.legs, walker.recorded
+    if walker.recording and k < len(legs.guards):
+        for i in range(flow.size):
+            legs.nodes[k, i], legs.turns[k, i] = flow.y[i], 0.0
+        for i in range(legs.modes.shape[1]):
+            legs.modes[k, i] = flow.arguments[flow.code.first_switch + i]
+
+
+@kernel
+def _close_leg(walker: Walker, guard: int, end: float, laps: int) -> None:
+    legs, k = walker.legs, walker.recorded
+    if walker.recording and k < len(legs.guards):
+        legs.nodes[k, walker.flow.size], legs.guards[k] = end, guard
+        legs.fired[k], legs.laps[k] = walker.flow.fired, laps
+    walker.recorded += walker.recording
+
+
+@kernel
+def _wrap_angles(walker: Walker) -> None:
+    flow, n = walker.flow, walker.flow.size
+    for i in range(n):
+        period = flow.constants[1 + i]
+        if period > 0.0:
+            turns = np.floor(flow.y[i] / period)
+            flow.y[i] -= turns * period
+            for row in range(n + 1, min(flow.rows, flow.constant_gradients.shape[1])):
+                flow.y[row * n + i] -= turns * flow.constant_gradients[1 + i, row]
+            if walker.recording and walker.recorded <= len(walker.legs.guards):
+                walker.legs.turns[walker.recorded - 1, i] = turns
+            if i == flow.code.counted_angle and not flow.code.autonomous:
+                walker.count = int(turns)
+
+
+@kernel
+def resume(flow: Flow, afresh: bool) -> Outcome:
+    """Set the switches for a point of the map that was put there, not reached by the flow.
+
+    Unless it starts `afresh`, a point that was moved past a threshold fires.
+    """
+    outcome = begin(flow, False) if afresh or flow.code.discrete else fire_and_settle(flow)
+    last = len(flow.code.traits) - 1
+    if last >= 0 and flow.code.traits[last] & SECTION:  # The point is on the section, if only to a tolerance.
+        flow.arguments[flow.code.switch_of[last]] = 1.0
+        flow.watch.held[flow.code.reset_count - 1] = True
+    return outcome
+
+
+@kernel
+def _iterate_map(walker: Walker) -> Outcome:
+    flow = walker.flow
+    flow.t, flow.fired = 0.0, 0
+    settle(flow, False)
+    symbol = flow.watch.values[-1]
+    _open_leg(walker)
+    outcome = apply_map(flow)
+    _close_leg(walker, APPLIES_MAP, 0.0, flow.code.reset_count == 0)
+    if flow.code.reset_count:
+        settle(flow, False)
+        _open_leg(walker)
+        apply_map_resets(flow)
+        _close_leg(walker, NO_GUARD, 0.0, 1)
+    walker.count, walker.duration = flow.resets + int(symbol), 1.0
+    _wrap_angles(walker)
+    rescale(flow, flow.y)
+    return outcome
+
+
+@kernel
+def _end_period(walker: Walker) -> Outcome:
+    """Whatever switches or fires exactly at the end of a forcing period belongs to that period."""
+    flow = walker.flow
+    for row in range(1, flow.rows):
+        is_parameter = flow.size < row < flow.constant_gradients.shape[1]
+        flow.timing[row] = flow.constant_gradients[0, row] if is_parameter else 0.0
+    if flow.rows > flow.size + 1:
+        follow_timing(flow, 1.0)
+    flow.fired = 0
+    outcome, guard = settle(flow, True)
+    if guard != NO_GUARD and outcome == Outcome.FINE:
+        outcome = fire_and_settle(flow)
+    _close_leg(walker, guard, flow.t, 1)
+    return outcome
+
+
+@kernel
+def _flow_to_return(walker: Walker) -> Outcome:
+    flow = walker.flow
+    until = HORIZON if flow.code.autonomous else flow.constants[0]
+    flow.budget, flow.travel, opened = STEPS_PER_RETURN, 0.0, 0.0
+    _open_leg(walker)
+    while True:
+        outcome = step(flow, until)
+        guard = flow.crossed
+        if outcome == Outcome.FINE and guard != NO_GUARD:
+            outcome = cross(flow)
+            if not flow.code.traits[guard] & KINK or flow.fired:
+                _close_leg(walker, guard, flow.t - opened, 0)
+                if flow.code.autonomous and flow.resets:
+                    return Outcome.AT_REST if flow.travel < LEAST_TRAVEL else outcome
+                _open_leg(walker)
+                opened = flow.t if flow.code.autonomous else 0.0
+        if outcome != Outcome.FINE:
+            return outcome
+        if flow.t >= until:
+            return Outcome.AT_REST if flow.code.autonomous else _end_period(walker)
+
+
+@kernel
+def _iterate_flow(walker: Walker) -> Outcome:
+    flow = walker.flow
+    outcome = _flow_to_return(walker)
+    walker.count, walker.duration = flow.resets, flow.t
+    if outcome == Outcome.FINE:
+        flow.last_firing -= flow.t
+        flow.t = 0.0
+        _wrap_angles(walker)
+        flow.crossed = flow.crossed if flow.code.autonomous else NO_GUARD
+        outcome = settle(flow, True)[0]
+    return outcome
+
+
+@kernel
+def iterate(walker: Walker) -> Outcome:
+    """Apply the map once, to the sensitivities too. Sets `count` and `duration`."""
+    flow = walker.flow
+    if walker.windows.count and not walker.recording:
+        outcome = tabulated_return(flow, walker.windows)
+        walker.count, walker.duration = flow.resets, flow.constants[0]
+        return outcome
+    flow.resets = 0
+    return _iterate_map(walker) if flow.code.discrete else _iterate_flow(walker)

@@ -1,0 +1,274 @@
+"""From a start to its attractor: iterate until the orbit nearly repeats, then finish with Newton's method."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from maps.returns import Walker, iterate, resume
+from maps.windows import tabulate
+from systems.flow.driver import begin, forget, read_constants, seed_sensitivities
+from systems.flow.state import Flow, Outcome, rescale
+from systems.jit import Floats, Integers, borrow, entry, kernel
+from systems.linear import factorize, log_spectral_radius, substitute
+
+NEWTON_ITERATIONS = 10
+CLOSED = 1e-11  # An orbit that returns this nearly needs no correction,
+CONVERGED = 1e-9  # and one corrected by this little needs no more.
+SAME_POINT = 1e-7
+NEUTRAL = 1e-9  # A multiplier this near the unit circle is on it.
+REACH = 20.0  # Newton's method may move a point this many times `Search.near`,
+LAST_CHANCE = 20.0  # and `near` is widened this much once the iterations are spent.
+NUDGE = 1e-6  # off an unstable orbit that the start lies on exactly
+FAST_RUN = 8  # iterations in a row above the highest count, after which a cell is given up
+
+
+class Search(NamedTuple):
+    """How hard to look, and scratch space."""
+
+    max_period: int
+    iterations: int
+    averaged: int  # iterations over which an orbit that does not repeat is measured
+    near: float  # how nearly, for the size of the state, an orbit must repeat before Newton's method is tried
+    highest_count: float
+    anchor: Floats
+    point: Floats
+    vector: Floats
+    matrix: Floats
+    scratch: Floats
+    pivots: Integers
+    elapsed: float = 0.0
+
+
+class Cells(NamedTuple):
+    """A row for each cell. `states` holds the start, NaN for the model's own, and receives a point of the attractor."""
+
+    values: Floats
+    states: Floats
+    outcomes: Integers
+    lengths: Integers  # 0 where the orbit does not repeat
+    rotations: Floats
+    exponents: Floats  # the largest Lyapunov exponent, per unit time
+    times: Floats  # at which the iteration ended
+
+
+@kernel
+def _size(flow: Flow, i: int) -> float:
+    return flow.constants[1 + i] if flow.constants[1 + i] > 0.0 else max(flow.peaks[i], flow.scale[i])
+
+
+@kernel
+def _offset(flow: Flow, point: Floats, i: int) -> float:
+    offset, period = flow.y[i] - point[i], flow.constants[1 + i]
+    return offset - period * np.rint(offset / period) if period > 0.0 else offset
+
+
+@kernel
+def _distance(flow: Flow, point: Floats) -> float:
+    distance = 0.0
+    for i in range(flow.size):
+        distance = max(distance, abs(_offset(flow, point, i)) / _size(flow, i))
+    return distance
+
+
+@kernel
+def _copy(source: Floats, target: Floats, n: int) -> None:
+    for i in range(n):
+        target[i] = source[i]
+
+
+@kernel
+def _move_to(walker: Walker, point: Floats, rows: int) -> None:
+    flow = walker.flow
+    _copy(point, flow.y, flow.size)
+    flow.t, flow.last_firing = 0.0, -np.inf
+    seed_sensitivities(flow, rows)
+    if not walker.windows.count:
+        resume(flow, False)
+    elif walker.windows.sign * flow.y[0] >= walker.windows.threshold:
+        flow.y[0] = walker.windows.sign * walker.windows.restart
+
+
+@kernel
+def _go_round(walker: Walker, search: Search, length: int) -> tuple[int, int, float]:
+    """Iterate from `search.point` with derivatives until it recurs: how often (0 on failure), the count, the time."""
+    _move_to(walker, search.point, walker.flow.size + 1)
+    count, duration = 0, 0.0
+    for k in range(1, length + 1):
+        if iterate(walker) != Outcome.FINE:
+            return 0, 0, 0.0
+        count, duration = count + walker.count, duration + walker.duration
+        if k < length and length % k == 0 and _distance(walker.flow, search.point) < SAME_POINT:
+            return k, count, duration
+    return length, count, duration
+
+
+@kernel
+def _monodromy(flow: Flow, matrix: Floats, shift: float) -> None:
+    n = flow.size
+    for i in range(n):
+        for j in range(n):
+            matrix[i, j] = flow.y[(j + 1) * n + i] - (shift if i == j else 0.0)
+
+
+@kernel
+def _refine(walker: Walker, search: Search, length: int, near: float) -> tuple[int, float, float]:
+    """Newton's method from the present point, into `search.point`: the least length or 0, rotation and exponent."""
+    flow, n = walker.flow, walker.flow.size
+    _copy(flow.y, search.point, n)
+    moved, change = 0.0, np.inf
+    for _ in range(NEWTON_ITERATIONS):
+        length, count, duration = _go_round(walker, search, length)
+        if not length:
+            break
+        if _distance(flow, search.point) < (SAME_POINT if change < CONVERGED else CLOSED):
+            _monodromy(flow, search.matrix, 0.0)
+            growth = log_spectral_radius(search.matrix, search.scratch, n)
+            return (length if growth < NEUTRAL else 0), count / length, growth / duration
+        _monodromy(flow, search.matrix, 1.0)
+        factorize(search.matrix, search.pivots, n)
+        for i in range(n):
+            search.vector[i] = -_offset(flow, search.point, i)
+        substitute(search.matrix, search.pivots, n, search.vector)
+        change = 0.0
+        for i in range(n):
+            search.point[i] += search.vector[i]
+            change += abs(search.vector[i]) / _size(flow, i)
+        moved += change
+        if not moved < REACH * near:
+            break
+    return 0, 0.0, 0.0
+
+
+@kernel
+def _nudge(flow: Flow, point: Floats) -> None:
+    for i in range(flow.size):
+        size = _size(flow, i)
+        point[i] += NUDGE * (size if size > 1e-30 else 1.0) * np.cos(1.0 + 2.0 * i)
+
+
+@kernel
+def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, float, float]:
+    """Compare the orbit with an anchor that is moved up to it at lengthening intervals (Brent's cycle finding)."""
+    flow, n = walker.flow, walker.flow.size
+    window, age, near, fast = 1, 0, search.near, 0
+    _copy(flow.y, search.anchor, n)
+    for k in range(search.iterations + search.max_period):
+        outcome = iterate(walker)
+        search.elapsed += walker.duration
+        fast = fast + 1 if abs(walker.count) > search.highest_count else 0
+        if outcome != Outcome.FINE or fast == FAST_RUN:
+            return (Outcome.TOO_FAST if outcome == Outcome.FINE else outcome), 0, float(walker.count), np.nan
+        age += 1
+        distance = _distance(flow, search.anchor)
+        if distance < near:
+            _copy(flow.y, state, n)
+            length, rotation, exponent = _refine(walker, search, age, max(near, search.near))
+            if length:
+                _copy(search.point, state, n)
+                return Outcome.FINE, length, rotation, exponent
+            if distance < CLOSED:
+                _nudge(flow, state)
+            _move_to(walker, state, 1)
+            near = 0.25 * distance
+        if age == window or k + 1 == search.iterations:
+            _copy(flow.y, search.anchor, n)
+            rescale(flow, flow.y)
+            window, age, near = min(2 * window, search.max_period), 0, search.near
+            if k + 1 == search.iterations:
+                window, near = search.max_period, LAST_CHANCE * near
+    return Outcome.FINE, 0, np.nan, np.nan
+
+
+@kernel
+def _average(walker: Walker, search: Search) -> tuple[Outcome, float, float]:
+    """The rotation and the largest Lyapunov exponent of an orbit that does not repeat."""
+    flow, n = walker.flow, walker.flow.size
+    flow.rows = 2
+    for i in range(n):
+        flow.y[n + i] = np.cos(1.0 + 2.0 * i) * _size(flow, i)
+    count, duration, growth = 0, 0.0, 0.0
+    for k in range(-(search.averaged // 16) - 1, search.averaged):  # The first few only align the tangent.
+        outcome = iterate(walker)
+        search.elapsed += walker.duration
+        if outcome != Outcome.FINE:
+            return outcome, np.nan, np.nan
+        norm = 0.0
+        for i in range(n):
+            norm += abs(flow.y[n + i]) / _size(flow, i)
+        for i in range(n):
+            flow.y[n + i] = flow.y[n + i] / norm if norm > 0.0 else 0.0
+        if k >= 0:
+            count, duration, growth = count + walker.count, duration + walker.duration, growth + np.log(norm)
+    return Outcome.FINE, count / search.averaged, growth / duration
+
+
+@kernel
+def _start(walker: Walker, state: Floats) -> Outcome:
+    flow, n = walker.flow, walker.flow.size
+    if not read_constants(flow):
+        return Outcome.UNDEFINED
+    is_own = np.isnan(state[0])
+    for i in range(n):
+        flow.y[i] = flow.constants[1 + n + i] if is_own else state[i]
+    flow.rows = 1
+    forget(flow, 0.0, 0)
+    return begin(flow, True) if is_own or not flow.code.autonomous else resume(flow, True)
+
+
+@kernel
+def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> None:
+    flow, state = walker.flow, cells.states[cell]
+    length, rotation, exponent, search.elapsed = 0, np.nan, np.nan, 0.0
+    outcome = _start(walker, state)
+    if outcome == Outcome.FINE:
+        tabulate(flow, walker.windows)
+        if walker.windows.count:
+            flow.peaks[0] = max(abs(walker.windows.threshold), abs(walker.windows.restart))
+        elif walker.windows.applies:
+            resume(flow, True)
+        outcome, length, rotation, exponent = _seek(walker, search, state)
+    if outcome == Outcome.FINE and not length:
+        outcome, rotation, exponent = _average(walker, search)
+    if not length:
+        _copy(flow.y, state, flow.size)
+    if outcome != Outcome.FINE and outcome != Outcome.TOO_FAST:
+        rotation = np.nan
+    cells.outcomes[cell], cells.lengths[cell], cells.times[cell] = outcome.value, length, search.elapsed
+    cells.rotations[cell], cells.exponents[cell] = rotation, exponent
+
+
+@kernel
+def _record_cell(walker: Walker, cells: Cells, counts: Integers) -> None:
+    """From the first cell's state at its time, skip to a point of the map if need be, and record what follows."""
+    flow = walker.flow
+    rows, time = flow.rows, cells.times[0]
+    outcome = _start(walker, cells.states[0])
+    if outcome == Outcome.FINE and time != 0.0:
+        flow.t = 0.0 if flow.code.autonomous else time
+        _copy(cells.states[0], flow.y, flow.size)
+        begin(flow, False)
+        outcome = iterate(walker)
+    seed_sensitivities(flow, rows)
+    walker.recording = True
+    for k in range(len(counts)):
+        if outcome == Outcome.FINE:
+            outcome = iterate(walker)
+            counts[k] = walker.count
+    cells.outcomes[0] = outcome.value
+
+
+@entry
+def run(workspace: Walker, settings: Search, table: Cells, slots: Integers, counts: Integers) -> int:
+    """Settle every cell; or, given room for `counts`, record that many iterations and return the number of legs.
+
+    The two jobs share an entry so that the integrator is assembled once for both.
+    """
+    walker, search, cells = borrow(workspace), borrow(settings), borrow(table)
+    for cell in range(len(cells.lengths)):
+        for k in range(len(slots)):
+            walker.flow.arguments[slots[k]] = cells.values[cell, k]
+        if len(counts):
+            _record_cell(walker, cells, counts)
+        else:
+            _settle_cell(walker, search, cells, cell)
+    return walker.recorded

@@ -1,0 +1,182 @@
+"""Any model as a map: stroboscopic if it is forced, reset to reset if it is autonomous, or the map that it is."""
+
+import math
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from maps.returns import Legs, Walker
+from maps.settling import Cells, Search, run
+from maps.threads import core_count, in_threads
+from maps.windows import MOST_WINDOWS, Windows
+from maps.words import Alphabet
+from systems.errors import InputError
+from systems.flow.build import guard_gradients, new_flow
+from systems.flow.state import CLOCK, IN_FIELD, Code, Flow, Outcome
+from systems.jit import Floats
+from systems.progress import Progress, silent
+from systems.system import System
+from systems.translation import TIME
+
+NO_COUNTS = np.zeros(0, dtype=np.int64)
+FIRST_ROOM = 8  # legs for each iteration; a longer record is made again
+CHUNKS_PER_CORE = 16
+LARGEST_CHUNK = {True: 4096, False: 64}  # cells between reports of progress, by whether the map is tabulated
+PERIOD_PROBES = np.array([0.137, 0.389, 0.577, 0.863])
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How long to wait for an orbit to repeat. See `Search`."""
+
+    max_period: int
+    iterations: int
+    averaged: int
+    near: float
+    highest_count: float = math.inf
+
+    @classmethod
+    def faithful(cls, max_period: int) -> "Effort":
+        """For the attractor that the start itself reaches."""
+        return cls(max_period, iterations=1000 + 10 * max_period, averaged=1000, near=1e-4)
+
+
+@dataclass(frozen=True)
+class Record:
+    """A few iterations, leg by leg. `derivatives` has a column for each variable, then for each free parameter."""
+
+    outcome: Outcome
+    legs: Legs
+    counts: tuple[int, ...]
+    final: Floats
+    derivatives: Floats
+
+
+class Stroboscope:
+    """The map of a system, for any values of its free parameters. Threads may share it.
+
+    A smooth autonomous flow returns at each maximum of one variable, `section`.
+    """
+
+    def __init__(self, system: System, section: int | None = None) -> None:
+        equations = system.equations
+        system.require_defined()
+        self._arguments = system.arguments()
+        _require_periodic(system, self._arguments)
+        is_autonomous = not equations.discrete and equations.forcing_period is None
+        if is_autonomous and section is None and not equations.resets:
+            section = next((i for i, angle in enumerate(equations.angles) if angle == 0), 0)
+        self.system, self.section = system, section
+        self.alphabet = system.once("alphabet", lambda: Alphabet(equations))
+        self.is_angle = np.array([angle != 0 for angle in equations.angles])
+        self.code = self.new_flow().code
+        self._is_tabulated = _has_windows(system, self.code)
+        self._local = threading.local()
+
+    def new_flow(self) -> Flow:
+        return new_flow(self.system, self._arguments, section=self.section)
+
+    def guard_gradients(self, arguments: Floats) -> Floats:
+        """The Jacobian of the guards at a vector of the system's arguments."""
+        return guard_gradients(self.system, self.section, arguments)
+
+    def settle(
+        self, values: Floats, effort: Effort, starts: Floats | None = None, progress: Progress = silent
+    ) -> Cells:
+        """The attractor for each row of parameter `values`, from the model's start or from the given ones."""
+        cells = self._cells(values, starts)
+        count = len(values)
+        size = min(-(-count // (CHUNKS_PER_CORE * core_count())), LARGEST_CHUNK[self._is_tabulated])
+        size = max(size, 256 if self._is_tabulated else 1)
+
+        def settle_chunk(first: int) -> int:
+            chunk = Cells(*(column[first : first + size] for column in cells))
+            run(self._walker(), self._search(effort), chunk, self.system.free_slots, NO_COUNTS)
+            return min(first + size, count)
+
+        for done in in_threads(settle_chunk, range(0, count, size)):
+            progress("cells", done, count)
+        return cells
+
+    def record(self, values: Sequence[float] | Floats, state: Floats, iterations: int, time: float = 0.0) -> Record:
+        """Iterate from a point of the map. From a state at any other `time`, start at the next point that it reaches."""
+        n, counts, room = self.system.size, np.zeros(iterations, dtype=np.int64), FIRST_ROOM * iterations
+        rows = 1 + n + len(self.system.free)
+        walker = self._walker()
+        while True:
+            cells = self._cells(np.array([values], dtype=float), state[None])
+            cells.times[0] = time
+            walker = walker._replace(flow=walker.flow._replace(rows=rows), legs=self._legs(room))
+            recorded = run(walker, self._search(Effort(1, 0, 0, 0.0)), cells, self.system.free_slots, counts)
+            if recorded <= room or cells.outcomes[0] != Outcome.FINE:
+                break
+            room = recorded
+        y = walker.flow.y[: rows * n].reshape(rows, n).copy()
+        legs = Legs(*(column[:recorded] for column in walker.legs))
+        return Record(Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), y[0], y[1:].T)
+
+    def _cells(self, values: Floats, starts: Floats | None) -> Cells:
+        count = len(values)
+        states = np.full((count, self.system.size), np.nan) if starts is None else np.array(starts, dtype=float)
+        integers = (np.zeros(count, dtype=np.int64) for _ in range(2))
+        return Cells(np.array(values, dtype=float, order="C"), states, *integers, *np.zeros((3, count)))
+
+    def _legs(self, room: int) -> Legs:
+        n, switches = self.system.size, len(self.system.equations.switches) + (self.section is not None)
+        guards, fired, laps = np.zeros((3, room), dtype=np.int64)
+        return Legs(np.zeros((room, n + 1)), np.zeros((room, switches)), guards, fired, laps, np.zeros((room, n)))
+
+    def _walker(self) -> Walker:
+        if not hasattr(self._local, "walker"):
+            windows = Windows(*np.zeros((3, MOST_WINDOWS)), applies=self._is_tabulated)
+            self._local.walker = Walker(self.new_flow(), windows, self._legs(0))
+        return self._local.walker
+
+    def _search(self, effort: Effort) -> Search:
+        n = self.system.size
+        limits = (effort.max_period, effort.iterations, effort.averaged, effort.near, float(effort.highest_count))
+        return Search(*limits, *np.zeros((3, n)), *np.zeros((2, n, n)), np.zeros(n, dtype=np.int64))
+
+
+def _has_windows(system: System, code: Code) -> bool:
+    """Whether the model has one variable, an affine field, and one reset from a fixed threshold to a fixed value."""
+    equations, watched = system.equations, np.flatnonzero(code.traits & CLOCK == 0)
+    if not (code.forced and code.affine and code.monotone and len(equations.resets) == len(watched) == 1):
+        return False
+    switch, reset = equations.switches[code.switch_of[watched[0]] - code.first_switch], equations.resets[0]
+    fixed = set(equations.parameters)
+    return bool(
+        reset.holds == switch.symbol
+        and not code.traits[watched[0]] & IN_FIELD
+        and equations.angles[0] == 0
+        and reset.image[0].free_symbols <= fixed
+        and switch.level.free_symbols <= fixed | set(equations.state)
+    )
+
+
+def _require_periodic(system: System, arguments: Floats) -> None:
+    """Refuse a model that depends on time without repeating after its forcing period."""
+    equations, source, n = system.equations, system.model.source, system.size
+    if not equations.depends_on_time:
+        return
+    if equations.discrete:
+        raise InputError(f"In {source}, the map depends on t, so it can only be simulated. Make the phase a variable.")
+    if equations.forcing_period is None:
+        raise InputError(
+            f"In {source}, the equations depend on t but there is no forcing period. "
+            "Give it as [forcing] period, or with --forcing-period."
+        )
+    if not any(TIME in equations.pointwise(formula).free_symbols for formula in equations.field):
+        return
+    probe = arguments.copy()
+    probe[system.free_slots] = 1.0137 * probe[system.free_slots] + 0.0137  # clear of special values
+    probe[:n] += PERIOD_PROBES[0]
+    (period,) = system.constants([equations.forcing_period], probe)
+    rates = np.empty((2, len(PERIOD_PROBES), n))
+    for lap, k in np.ndindex(rates.shape[:2]):
+        probe[n] = (lap + PERIOD_PROBES[k]) * period
+        rates[lap, k] = system.field(probe)[0]
+    if period > 0 and np.any(np.abs(rates[1] - rates[0]) > 1e-6 * np.abs(rates).max(axis=(0, 1))):
+        raise InputError(f"In {source}, the equations do not repeat after the forcing period. Correct the period.")

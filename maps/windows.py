@@ -1,0 +1,99 @@
+"""The stroboscopic map of a one-variable affine model that fires and resets, as a table of affine pieces.
+
+Between two clock events the field is a x + b, and the flow over that window is affine in x. A reset from the threshold
+to a fixed value multiplies what lies beyond the threshold by the ratio of the field at the two, whenever it happens. So a
+forcing period costs a few multiplications, and no spike time is ever needed.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from systems.flow.affine import relative_growth, scalar_rates
+from systems.flow.driver import next_clock
+from systems.flow.events import flip, jump, read_gradients, read_guards, settle
+from systems.flow.state import CLOCK, NO_GUARD, Flow, Outcome
+from systems.jit import Floats, kernel
+
+MOST_WINDOWS = 64
+LARGEST_EXPONENT = 2.0  # Longer windows are split, since the resets magnify again what the flow contracts.
+MOST_RESETS = 1_000_000
+
+
+class Windows(NamedTuple):
+    """In window k, with the state signed to rise to the threshold, x becomes growth[k] x + shift[k]."""
+
+    growth: Floats
+    shift: Floats
+    saltation: Floats
+    applies: bool  # The model's formulas have this form.
+    count: int = 0  # 0 where the present parameters need the general flow
+    sign: float = 1.0
+    threshold: float = 0.0
+    restart: float = 0.0
+
+
+@kernel
+def _read_reset(flow: Flow, windows: Windows) -> None:
+    read_gradients(flow)
+    for guard in range(len(flow.code.traits)):
+        if not flow.code.traits[guard] & CLOCK:
+            gradient = flow.watch.gradients[guard, 0]
+            windows.sign = -np.sign(gradient)
+            windows.threshold = windows.sign * (flow.y[0] - flow.out[guard] / gradient)
+    state = flow.y[0]
+    jump(flow, 0)
+    windows.restart, flow.y[0] = windows.sign * flow.y[0], state
+
+
+@kernel
+def _add_windows(flow: Flow, windows: Windows, duration: float) -> bool:
+    velocity, rate = scalar_rates(flow)
+    offset = windows.sign * (velocity - rate * flow.y[0])
+    parts = np.floor(abs(rate * duration) / LARGEST_EXPONENT) + 1.0
+    if not (windows.count + parts <= MOST_WINDOWS and np.isfinite(offset)):
+        return False
+    h = duration / parts
+    mean = relative_growth(rate * h)
+    saltation = (rate * windows.restart + offset) / (rate * windows.threshold + offset)
+    for _ in range(int(parts)):
+        windows.growth[windows.count], windows.shift[windows.count] = 1.0 + rate * h * mean, offset * h * mean
+        windows.saltation[windows.count] = saltation
+        windows.count += 1
+    return rate <= 0.0  # An expanding field may carry the restart away from the threshold.
+
+
+@kernel
+def tabulate(flow: Flow, windows: Windows) -> None:
+    """Fill the table for the present parameters, just after `begin`. Leaves the switches unsettled."""
+    windows.count = 0
+    if not windows.applies or flow.watch.held[0]:
+        return
+    _read_reset(flow, windows)
+    usable, period = windows.restart < windows.threshold, flow.constants[0]
+    while usable and flow.t < period:
+        read_guards(flow)
+        stop, clock = next_clock(flow, period)
+        usable = _add_windows(flow, windows, stop - flow.t)
+        flow.t = stop
+        if clock != NO_GUARD:
+            flip(flow, clock, 0.0)
+            usable &= settle(flow, True)[0] == Outcome.FINE
+    flow.t, windows.count = 0.0, windows.count if usable else 0
+
+
+@kernel
+def tabulated_return(flow: Flow, windows: Windows) -> Outcome:
+    """Apply the stroboscopic map, to the derivative too if one is carried."""
+    x, slope, resets = windows.sign * flow.y[0], 1.0, 0
+    for k in range(windows.count):
+        x, slope = windows.growth[k] * x + windows.shift[k], slope * windows.growth[k]
+        while x >= windows.threshold and 0.0 < windows.saltation[k] < np.inf:
+            x, slope = windows.restart + windows.saltation[k] * (x - windows.threshold), slope * windows.saltation[k]
+            resets += 1
+            if resets > MOST_RESETS:
+                return Outcome.EXHAUSTED
+    flow.y[0], flow.resets = windows.sign * x, resets
+    if flow.rows > 1:
+        flow.y[1] *= slope
+    return Outcome.FINE

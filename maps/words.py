@@ -1,0 +1,69 @@
+"""The name of a periodic orbit: its length, rotation and word."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from itertools import product
+from string import ascii_uppercase
+from typing import NamedTuple
+
+from maps.farey import first_rotation
+from systems.equations import Equations
+from systems.flow.build import distinct_conditions, symbol_of
+from systems.jit import Floats
+
+MOST_LETTERED_SWITCHES = 10
+
+
+class Name(NamedTuple):
+    length: int
+    rotation: Fraction | None
+    word: str | None
+
+
+class Alphabet:
+    """How a model's orbits are named: by resets or turns, by the side of one condition, or by pieces A, B, C..."""
+
+    def __init__(self, equations: Equations) -> None:
+        is_clocked = equations.discrete or equations.forcing_period is not None
+        has_symbol = symbol_of(equations) is not None
+        self.is_sided = has_symbol and bool(equations.conditions)
+        self.has_rotation = has_symbol or (
+            is_clocked and (bool(equations.resets) or any(angle != 0 for angle in equations.angles))
+        )
+        self._comparisons = [k for k, switch in enumerate(equations.switches) if not switch.is_floor]
+        is_lettered = equations.discrete and not self.has_rotation and bool(equations.conditions)
+        self._pieces = self._number_pieces(equations) if is_lettered else {}
+
+    def _number_pieces(self, equations: Equations) -> dict[tuple[int, ...], int]:
+        """A piece is one form of the map's formulas. They are numbered as written: each condition true, then false."""
+        if len(self._comparisons) > MOST_LETTERED_SWITCHES:
+            return {}
+        symbols, conditions = [equations.switches[k].symbol for k in self._comparisons], distinct_conditions(equations)
+        forms = []
+        for mode in product((0, 1), repeat=len(symbols)):
+            values = dict(zip(symbols, mode, strict=True))
+            order = [condition.subs(values) == 0 for condition in conditions]
+            forms.append((order, mode, tuple(formula.subs(values) for formula in equations.field)))
+        numbers: dict[tuple[object, ...], int] = {}
+        pieces = {mode: numbers.setdefault(form, len(numbers)) for _, mode, form in sorted(forms, key=lambda f: f[:2])}
+        return pieces if len(numbers) <= len(ascii_uppercase) else {}
+
+    def symbols(self, counts: Sequence[int], modes: Floats) -> tuple[int, ...]:
+        """What tells the iterations apart: their counts, or in a map of many pieces those that its `modes` select."""
+        if not self._pieces:
+            return tuple(counts)
+        return tuple(self._pieces[tuple(mode)] for mode in modes[:, self._comparisons].astype(int).tolist())
+
+    def letters(self, symbols: Sequence[int]) -> str | None:
+        """A letter for each symbol, in the order given."""
+        if self._pieces:
+            return "".join(ascii_uppercase[symbol] for symbol in symbols)
+        if not self.has_rotation or len(set(symbols)) > 2:
+            return None
+        lowest = 0 if self.is_sided else min(symbols)
+        return "".join("LR"[symbol > lowest] for symbol in symbols)
+
+    def name(self, symbols: Sequence[int]) -> Name:
+        first = first_rotation(symbols)
+        rotation = Fraction(sum(symbols), len(symbols)) if self.has_rotation else None
+        return Name(len(symbols), rotation, self.letters([*symbols[first:], *symbols[:first]]))
