@@ -51,6 +51,7 @@ class Model:
         aux: Mapping[str, Formula] | None = None,
         presets: Mapping[str, Mapping[str, Formula]] | None = None,
         simulate: Mapping[str, Formula] | None = None,
+        ranges: Mapping[str, Sequence[Formula]] | None = None,
         description: str = "",
         source: str = "the model",
         ignore_case: bool = False,
@@ -66,6 +67,7 @@ class Model:
         VARIABLES.check(len(self._field), f"In {source}, the system")
         self._resets = self._read_resets(reset)
         self._presets = self._read_presets(presets or {})
+        self._ranges = self._read_ranges(ranges or {})
         self._check_names()
         self._equations = equations_of(self._outline())
 
@@ -119,6 +121,11 @@ class Model:
         """The named sets of parameters and initial values."""
         return {name: dict(values) for name, values in self._presets.items()}
 
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """Where some of the parameters are of interest, the most interesting first."""
+        return dict(self._ranges)
+
     @cached_property
     def text(self) -> str:
         """The model as a TOML file."""
@@ -131,6 +138,11 @@ class Model:
             blocks[-1] += "" if at_start else "\nat_start = false"
         for name, values in self._presets.items():
             blocks.append("\n".join([f"[presets.{_key(name)}]", *_assignments(values)]))
+        if self._ranges:
+            lines = [
+                f"{_key(name)} = [{_toml(lower)}, {_toml(upper)}]" for name, (lower, upper) in self._ranges.items()
+            ]
+            blocks.append("\n".join(["[ranges]", *lines]))
         return "\n\n".join(blocks) + "\n"
 
     def set(self, values: Mapping[str, Formula] | None = None, /, **named: Formula) -> "Model":
@@ -174,7 +186,7 @@ class Model:
     def _arguments(self) -> dict[str, Any]:
         resets = [{"when": when, "set": image, "at_start": at_start} for when, image, at_start in self._resets]
         about = {"description": self._description, "source": self._source, "ignore_case": self._ignore_case}
-        return {**self._tables, "reset": resets, "presets": self._presets, **about}
+        return {**self._tables, "reset": resets, "presets": self._presets, "ranges": self._ranges, **about}
 
     def _declared(self, name: str, known: Iterable[str]) -> str:
         name = normalise(str(name)).strip()
@@ -236,6 +248,19 @@ class Model:
         if not isinstance(presets, Mapping):
             raise self._refusal("each preset must be a table of its own, headed [presets.NAME]")
         return {str(name): self._table(f"[presets.{name}]", values) for name, values in presets.items()}
+
+    def _read_ranges(self, ranges: Any) -> dict[str, tuple[float, float]]:
+        if not isinstance(ranges, Mapping):
+            raise self._refusal("[ranges] must be a table of parameters with their ranges")
+        found = {}
+        for name, given in ranges.items():
+            pair = given if isinstance(given, list | tuple) and len(given) == 2 else ("lower", "upper")
+            lower, upper = (_formula(f"In {self._source}, each end of [ranges] {name}", end) for end in pair)
+            if isinstance(lower, str) or isinstance(upper, str) or lower >= upper:
+                raise self._refusal(f"[ranges] {name} must be two rising numbers, as in [0, 1]")
+            found[normalise(str(name)).strip()] = lower, upper
+        self._require_known(found, self.parameters, "parameter")
+        return found
 
     def _read_resets(self, resets: Any) -> list[tuple[str, dict[str, Formula], bool]]:
         if not isinstance(resets, list | tuple) or not all(isinstance(reset, Mapping) for reset in resets):

@@ -11,7 +11,7 @@ from systems.limits import FILE_SIZE, NESTING
 from systems.model import RESET_KEYS, TABLES, Model
 from systems.text import normalise
 
-KEYS = ("description", *TABLES, "reset", "presets")
+KEYS = ("description", *TABLES, "reset", "presets", "ranges")
 SHORT_FORMS = {"param": "parameters", "par": "parameters", "definition": "define", "auxiliary": "aux"}
 QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
 ASSIGNMENT = re.compile(rf"\s*({QUOTED}\s*|[^\s=#\[\"'][^=#]*)=((?:{QUOTED}|[^#\"'])*+)(?:#.*)?")

@@ -103,6 +103,10 @@ def _power(base: Expression, exponent: Expression) -> Expression:
         exponent = se.RealDouble(float(exponent))  # An exact 9^9^9 would fill the memory.
     if base == 0 and exponent.free_symbols:
         return indicator(se.Eq(exponent, 0))  # The derivative of 0^x as it stands holds log 0.
+    if exponent.free_symbols and not base.free_symbols and float(base) < 0:
+        # (-1)^n is real for whole n only, and its derivative as it stands holds log(-1).
+        undefined_unless_whole = se.sqrt(se.Piecewise((ONE, se.Eq(se.floor(exponent), exponent)), (-ONE, True)))
+        return (-base) ** exponent * se.cos(se.pi * exponent) * undefined_unless_whole
     return _real(base**exponent)
 
 

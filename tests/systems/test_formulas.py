@@ -61,6 +61,7 @@ def value(formula, x=0.0, **sections):
         ("0^x + x^0", 1),
         ("x^-0.5 * x^1.5", 3),
         ("(-x)^3", -27),
+        ("(-2)^x + (-1)^(x + 1)", -7),
         ("sqrt((-x)^2)", 3),
         ("x^100/3^100", 1),
         ("cos(pi*x)", -1),
@@ -136,6 +137,10 @@ def test_removable_singularities_keep_three_derivatives(formula, pole):
             x = mp.mpf(pole + offset) + mp.mpf(10) ** -30
             expected = [float(d) for d in mp.diffs(lambda x: eval(exact, {**names, "x": x}), x, 3)]
             assert derivatives(formula, pole + offset, 3, **sections) == pytest.approx(expected, rel=1e-10, abs=1e-12)
+
+
+def test_a_negative_number_has_only_whole_powers():
+    assert math.isnan(value("(-1)^x", 0.5))
 
 
 def test_a_true_pole_is_left_alone():

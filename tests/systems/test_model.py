@@ -23,6 +23,7 @@ FULL = Model(
     aux={"P.E.": "abs(x)*θ + t"},
     presets={"far out": {"θ": 5, "φ": 1}},
     simulate={"until": 7},
+    ranges={"θ": (-1, "2.5")},
 )
 
 
@@ -36,6 +37,7 @@ def refusal(make, *arguments, **named):
 def test_text_and_pickle_give_the_model_back(model):
     for copy in (from_text(model.text), pickle.loads(pickle.dumps(model))):
         assert copy == model
+        assert copy.ranges == model.ranges
         assert (copy.values, copy.start, copy.description) == (model.values, model.start, model.description)
         assert (copy.presets, copy.until, copy.forcing_period) == (model.presets, model.until, model.forcing_period)
 
@@ -126,6 +128,8 @@ def test_faults_in_a_formula(formula, cause, place):
         ({"reset": [{"when": "x == 1", "set": {}}]}, "needs an inequality"),
         ({"reset": [{"when": "x > 1"}]}, "needs both"),
         ({"map": {"y": 1}}, "not both"),
+        ({"ranges": {"a": [0, 1]}}, "no parameter 'a'"),
+        ({"parameters": {"a": 1}, "ranges": {"a": [1, 0]}}, "two rising numbers"),
         ({"simulate": {"until": -1}}, "positive"),
         ({"presets": {"a": {"y": 1}}}, "no parameter or variable 'y'"),
     ],
