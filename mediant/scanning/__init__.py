@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mediant import defaults, settings
-from mediant.results.grid import Scan
+from mediant.results.grid import QUANTITIES, Scan
 from mediant.scanning.checkpoint import Checkpoint
 from mediant.scanning.cluster import on_cluster
 from mediant.scanning.tiles import Job, Tile, compute
@@ -39,23 +39,27 @@ def scan(
     warnings = settings.cautions(model, grid, {})
     job = Job(model.text, model.source, grid, max_period, shared=checkpoint is not None or cluster is not None)
     whole = _fill(job, None if checkpoint is None else Checkpoint(checkpoint, job), cluster, progress)
-    arrays = {name: values.reshape(job.shape) for name, values in whole._asdict().items()}
+    arrays = {name: getattr(whole, name).reshape(job.shape) for name in QUANTITIES}
+    if whole.failed:
+        warnings.append(
+            f"The model is undefined, or its solution ends, in {whole.failed:,} of {job.size:,} cells. They have no values."
+        )
     asked = {"vary": grid, "max_period": max_period}
     return Scan(model=model, settings=asked, warnings=warnings, axes=job.axes, **arrays)
 
 
 def _fill(job: Job, checkpoint: Checkpoint | None, cluster: "Client | str | None", progress: Progress) -> Tile:
-    whole = Tile(np.zeros(job.size, np.int32), np.empty(job.size), np.empty(job.size))
-    done = 0
+    whole = Tile(np.zeros(job.size, np.int32), np.empty(job.size), np.empty(job.size), 0)
+    done = failed = 0
 
     def report(task: str, in_this_tile: int, _: int | None) -> None:
         progress(task, done + in_this_tile, job.size)
 
     def keep(cells: range, tile: Tile) -> None:
-        nonlocal done
+        nonlocal done, failed
         place = slice(cells.start, cells.stop)
-        whole.length[place], whole.rotation[place], whole.lyapunov[place] = tile
-        done += len(cells)
+        whole.length[place], whole.rotation[place], whole.lyapunov[place] = tile.length, tile.rotation, tile.lyapunov
+        done, failed = done + len(cells), failed + tile.failed
 
     pending = []
     for cells in job.tiles:
@@ -68,7 +72,7 @@ def _fill(job: Job, checkpoint: Checkpoint | None, cluster: "Client | str | None
             checkpoint.store(cells, tile)
         keep(cells, tile)
         report("cells", 0, None)
-    return whole
+    return whole._replace(failed=failed)
 
 
 def _computed(

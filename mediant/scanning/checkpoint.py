@@ -46,10 +46,10 @@ class Checkpoint:
         """A stored tile. One that is missing or damaged is simply computed again."""
         try:
             with self._path(cells).open("rb") as file, np.load(file) as stored:
-                tile = Tile(*(stored[name] for name in Tile._fields))
+                tile = Tile(stored["length"], stored["rotation"], stored["lyapunov"], int(stored["failed"]))
         except (OSError, ValueError, KeyError, EOFError, BadZipFile):
             return None
-        return tile if all(values.shape == (len(cells),) for values in tile) else None
+        return tile if tile.length.shape == tile.rotation.shape == tile.lyapunov.shape == (len(cells),) else None
 
     def store(self, cells: range, tile: Tile) -> None:
         with replacing(self._path(cells)) as scratch, scratch.open("wb") as file:

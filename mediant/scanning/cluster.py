@@ -1,12 +1,13 @@
 """Running tiles on Dask distributed."""
 
 import logging
-import os
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from queue import Empty, SimpleQueue
 from typing import Any
 
+from maps.threads import core_count
 from mediant.environment import require_extra
 from mediant.scanning.tiles import Job, Tile, compute
 from systems.errors import ComputationError, InputError, MediantError
@@ -20,20 +21,22 @@ RESUME = "With --checkpoint, the same command resumes from the finished tiles."
 def on_cluster(cluster: Any, job: Job, pending: Sequence[range], progress: Progress) -> Iterator[tuple[range, Tile]]:
     """The tiles as they finish. Dask gives a lost worker's tiles to the others."""
     require_extra("A scan on a cluster", "distributed")
-    from distributed import KilledWorker, wait
+    from distributed import KilledWorker
 
     with _client(cluster, job) as client:
         running = {client.submit(compute, job, cells, pure=False): cells for cells in pending}
+        finished: SimpleQueue[Any] = SimpleQueue()
+        for future in running:
+            future.add_done_callback(finished.put)
         try:
             while running:
                 try:
-                    finished = wait(list(running), PATIENCE_SECONDS, return_when="FIRST_COMPLETED").done
-                except TimeoutError:
+                    future = finished.get(timeout=PATIENCE_SECONDS)
+                except Empty:
                     progress("cells" if client.nthreads() else "waiting for workers", 0, None)
                     continue
-                for future in finished:
-                    yield running.pop(future), future.result()
-                    future.release()
+                yield running.pop(future), future.result()
+                future.release()
         except MediantError:
             raise
         except ImportError as error:
@@ -58,7 +61,7 @@ def _client(cluster: Any, job: Job) -> Iterator[Any]:
         compute(job, range(1))  # Kernels are compiled once here, and not by every worker at the same time.
         quiet: dict[str, Any] = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
         with (
-            LocalCluster(n_workers=os.cpu_count(), threads_per_worker=1, host="127.0.0.1", **quiet) as local,
+            LocalCluster(n_workers=core_count(), threads_per_worker=1, host="127.0.0.1", **quiet) as local,
             Client(local, set_as_default=False) as client,
         ):
             yield client

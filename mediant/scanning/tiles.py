@@ -20,6 +20,7 @@ class Tile(NamedTuple):
     length: NDArray[np.int32]
     rotation: NDArray[np.float64]
     lyapunov: NDArray[np.float64]
+    failed: int  # how many of the cells could not be iterated
 
 
 @dataclass(frozen=True)
@@ -57,4 +58,4 @@ def compute(job: Job, cells: range, progress: Progress = silent) -> Tile:
     places = np.unravel_index(np.arange(cells.start, cells.stop), job.shape)
     values = np.column_stack([axis[place] for axis, place in zip(job.axes.values(), places, strict=True)])
     found = scan_cells(from_text(job.model, job.source), list(job.grid), values, job.max_period, progress)
-    return Tile(found.length.astype(np.int32), found.rotation, found.lyapunov)
+    return Tile(found.length.astype(np.int32), found.rotation, found.lyapunov, found.failed)
