@@ -1,0 +1,132 @@
+"""Elimination in small dense matrices, built on one vectorised row operation.
+
+Collocation solves thousands of systems of 10 to 50 unknowns. At that size LAPACK's overhead, and the scalar tails of
+loops that the compiler vectorises by itself, cost several times the arithmetic.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from systems.jit import Floats, entry, kernel
+
+LANES = 8  # The width of every matrix here is a multiple of this.
+LAPACK_FROM = 160  # unknowns
+TINY = 1e-300
+
+
+@intrinsic
+def add_row(_: Any, target: Any, row: Any, source: Any, other: Any, factor: Any, first: Any) -> Any:
+    """target[row, first:] += factor * source[other, first:], with `first` rounded down to a multiple of LANES."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
+        into, out_of = (context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2))
+        width = builder.extract_value(into.shape, 1)
+        pointers = [
+            builder.gep(array.data, [builder.mul(at, builder.extract_value(array.shape, 1))])
+            for array, at in ((into, values[1]), (out_of, values[3]))
+        ]
+        spread = builder.insert_element(vector(ir.Undefined), values[4], ir.IntType(32)(0))
+        spread = builder.shuffle_vector(spread, spread, ir.VectorType(ir.IntType(32), LANES)([0] * LANES))
+        start = builder.and_(values[5], index(-LANES))
+        with cgutils.for_range_slice(builder, start, width, index(LANES)) as (column, _):
+            a, b = (builder.bitcast(builder.gep(pointer, [column]), vector.as_pointer()) for pointer in pointers)
+            term = builder.fmul(spread, builder.load(b, align=8), flags=["contract"])
+            builder.store(builder.fadd(builder.load(a, align=8), term, flags=["contract"]), a, align=8)
+        return context.get_dummy_value()
+
+    return types.void(target, types.int64, source, types.int64, types.float64, types.int64), generate
+
+
+@entry
+def padded(rows: int, columns: int) -> Floats:
+    """A zero matrix with at least this many columns."""
+    return np.zeros((rows, (columns + LANES - 1) // LANES * LANES))
+
+
+@kernel
+def clear_row(matrix: Floats, row: int) -> None:
+    for column in range(matrix.shape[1]):
+        matrix[row, column] = 0.0
+
+
+@kernel
+def eliminate(matrix: Floats, size: int) -> float:
+    """Solve [A | B] in place by partial pivoting: the columns from `size` on become A⁻¹B, if LANES divides `size`.
+
+    The diagonal is left holding the pivots, and the result is the sign of the permutation.
+    """
+    sign = 1.0
+    for k in range(size):
+        best, largest = k, abs(matrix[k, k])
+        for row in range(k + 1, size):
+            if abs(matrix[row, k]) > largest:
+                best, largest = row, abs(matrix[row, k])
+        if best != k:
+            sign = -sign
+            for column in range(np.uint64(k), np.uint64(matrix.shape[1])):
+                matrix[k, column], matrix[best, column] = matrix[best, column], matrix[k, column]
+        if largest == 0.0:
+            matrix[k, k] = 1e-30  # A matrix that is singular on purpose then gives its null vector.
+        inverse = -1.0 / matrix[k, k]
+        for row in range(k + 1, size):
+            if matrix[row, k] != 0.0:
+                add_row(matrix, row, matrix, k, matrix[row, k] * inverse, k + 1)
+    for k in range(size - 1, -1, -1):
+        inverse = 1.0 / matrix[k, k]
+        for column in range(np.uint64(size), np.uint64(matrix.shape[1])):
+            matrix[k, column] *= inverse
+        for row in range(k):
+            add_row(matrix, row, matrix, k, -matrix[row, k], size)
+    return sign
+
+
+@entry
+def solve_in_place(matrix: Floats, size: int) -> None:
+    """As `eliminate`, but by LAPACK where the matrix is large."""
+    if size < LAPACK_FROM:
+        eliminate(matrix, size)
+        return
+    solution = np.linalg.solve(matrix[:, :size], matrix[:, size:])
+    for row in range(size):
+        for column in range(solution.shape[1]):
+            matrix[row, size + column] = solution[row, column]
+
+
+@kernel
+def triangulate(matrix: Floats, rows: int, columns: int) -> None:
+    """Clear the first `columns` columns below the diagonal, within `rows` rows, by one reflection each.
+
+    The matrix's last row is scratch space.
+    """
+    scratch = matrix.shape[0] - 1
+    for k in range(columns):
+        square = TINY
+        for row in range(k, rows):
+            square += matrix[row, k] ** 2
+        diagonal = -math.copysign(math.sqrt(square), matrix[k, k])
+        head = matrix[k, k] - diagonal
+        clear_row(matrix, scratch)
+        add_row(matrix, scratch, matrix, k, head, k)
+        for row in range(k + 1, rows):
+            add_row(matrix, scratch, matrix, row, matrix[row, k], k)
+        inverse = 1.0 / (head * diagonal)
+        add_row(matrix, k, matrix, scratch, head * inverse, k)
+        matrix[k, k] = diagonal
+        for row in range(k + 1, rows):
+            add_row(matrix, row, matrix, scratch, matrix[row, k] * inverse, k)
+            matrix[row, k] = 0.0
+
+
+@kernel
+def multiply(product: Floats, left: Floats, right: Floats, size: int) -> None:
+    """The product of the leading squares of two matrices. `right` is as wide as `product`."""
+    for row in range(size):
+        clear_row(product, row)
+        for k in range(size):
+            add_row(product, row, right, k, left[row, k], 0)

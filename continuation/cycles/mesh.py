@@ -1,0 +1,161 @@
+"""Kernels on piecewise polynomials: their values, extrema and errors, and the mesh that evens the errors out."""
+
+import math
+
+import numpy as np
+
+from continuation.cycles.gauss import DEGREE, LEGENDRE, NODES, POWERS, SPAN, WEIGHTS
+from systems.jit import Floats, entry, kernel
+
+FEWEST_INTERVALS = 5
+LARGEST_MERGE = 2.5  # One adaptation lengthens an interval by at most this factor,
+GRADING = 1.2  # and lengths change with time by at most this slope, which is a factor of 4 between neighbours.
+# A variable that keeps its sign, such as a population, is also resolved relative to this multiple of its local value.
+LOCAL_SIZE = 100.0
+SMALLEST_LOCAL_SIZE = 1e-13
+USUAL_DECAY = 0.05  # of one Legendre coefficient to the one before, on a well resolved interval
+PEAK_ITERATIONS = 4
+
+
+@kernel
+def _coefficient(table: Floats, order: int, nodes: Floats, j: int, a: int) -> float:
+    total = nodes[j * SPAN, a] if order == 0 else 0.0
+    for k in range(1, SPAN):
+        total += table[order, k] * (nodes[j * SPAN + k, a] - nodes[j * SPAN, a])
+    return total
+
+
+@entry
+def node_times(durations: Floats) -> Floats:
+    times, start = np.empty(len(durations) * SPAN + 1), 0.0
+    for j in range(len(durations)):
+        for k in range(SPAN):
+            times[j * SPAN + k] = start + NODES[k] * durations[j]
+        start += durations[j]
+    times[-1] = start
+    return times
+
+
+@entry
+def interpolate(nodes: Floats, durations: Floats, times: Floats) -> Floats:
+    """The values at rising times."""
+    size = nodes.shape[1]
+    values, powers = np.empty((len(times), size)), np.empty((size, SPAN))
+    j, start, expanded = 0, 0.0, -1
+    for i in range(len(times)):
+        while j < len(durations) - 1 and times[i] > start + durations[j]:
+            start += durations[j]
+            j += 1
+        x = 2.0 * (times[i] - start) / durations[j] - 1.0
+        for a in range(size):
+            total = 0.0
+            for order in range(DEGREE, -1, -1):
+                if expanded != j:
+                    powers[a, order] = _coefficient(POWERS, order, nodes, j, a)
+                total = total * x + powers[a, order]
+            values[i, a] = total
+        expanded = j
+    return values
+
+
+@kernel
+def _peak(powers: Floats, x: float) -> float:
+    """The polynomial's maximum near x, within [-1, 1]."""
+    value = 0.0
+    for _ in range(PEAK_ITERATIONS):
+        value = slope = bend = 0.0
+        for order in range(DEGREE, -1, -1):
+            bend = bend * x + 2.0 * slope
+            slope = slope * x + value
+            value = value * x + powers[order]
+        if bend < 0.0:
+            x = min(max(x - slope / bend, -1.0), 1.0)
+    return value
+
+
+@entry
+def outline(nodes: Floats, durations: Floats) -> Floats:
+    """Rows of each variable's maximum, minimum and mean over time."""
+    size = nodes.shape[1]
+    found, powers = np.empty((3, size)), np.empty(SPAN)
+    for a in range(size):
+        for side in range(2):
+            sign, best = 1.0 - 2.0 * side, -math.inf
+            for node in range(len(nodes)):
+                value = sign * nodes[node, a]
+                if value < sign * nodes[max(node - 1, 0), a] or value < sign * nodes[min(node + 1, len(nodes) - 1), a]:
+                    continue
+                best = max(best, value)
+                # At a mesh point the peak may lie on either side.
+                for j in range(max(node - 1, 0) // SPAN, min(node // SPAN + 1, len(durations))):
+                    for order in range(SPAN):
+                        powers[order] = sign * _coefficient(POWERS, order, nodes, j, a)
+                    best = max(best, _peak(powers, 2.0 * NODES[node % SPAN] - 1.0 if j == node // SPAN else 1.0))
+            found[side, a] = sign * best
+        integral = period = 0.0
+        for j in range(len(durations)):
+            period += durations[j]
+            for k in range(SPAN):
+                integral += durations[j] * WEIGHTS[k] * nodes[j * SPAN + k, a]
+        found[2, a] = integral / period
+    return found
+
+
+@entry
+def loads(nodes: Floats, sizes: Floats, signed: int, tolerance: float) -> Floats:
+    """How many intervals each interval should be for its last Legendre coefficient to be `tolerance` times `sizes`.
+
+    The first `signed` variables are also held to their local values, if they keep their sign.
+    """
+    count = len(nodes) // SPAN
+    errors = np.zeros(count)
+    for a in range(nodes.shape[1]):
+        keeps_sign = a < signed
+        for node in range(len(nodes)):
+            keeps_sign &= nodes[node, a] * nodes[0, a] > 0.0
+        for j in range(count):
+            size = sizes[a]
+            if keeps_sign:
+                local = max(abs(nodes[j * SPAN, a]), abs(nodes[(j + 1) * SPAN, a]), SMALLEST_LOCAL_SIZE * size)
+                size = min(size, LOCAL_SIZE * local)
+            # Either coefficient alone can vanish by symmetry.
+            last, before = _coefficient(LEGENDRE, DEGREE, nodes, j, a), _coefficient(LEGENDRE, DEGREE - 1, nodes, j, a)
+            errors[j] = max(errors[j], math.sqrt(last**2 + (USUAL_DECAY * before) ** 2) / size)
+    for j in range(count):
+        errors[j] = (errors[j] / tolerance) ** (1.0 / DEGREE)
+    return errors
+
+
+@entry
+def even_mesh(durations: Floats, load: Floats) -> Floats:
+    """New durations, as many as give each a load of 1.
+
+    The length wanted is taken to be linear in time between the middles of the old intervals, which lets the mesh grow
+    geometrically out of a thin layer.
+    """
+    count = len(durations)
+    wanted, gaps = np.empty(count + 2), np.empty(count + 1)
+    for j in range(count):
+        wanted[j + 1] = durations[j] / max(load[j], 1.0 / LARGEST_MERGE)
+    for j in range(count + 1):
+        gaps[j] = 0.5 * ((durations[j - 1] if j else 0.0) + (durations[j] if j < count else 0.0))
+    for j in range(1, count):
+        wanted[j + 1] = min(wanted[j + 1], wanted[j] + GRADING * gaps[j])
+    for j in range(count - 1, 0, -1):
+        wanted[j] = min(wanted[j], wanted[j + 1] + GRADING * gaps[j])
+    wanted[0], wanted[-1] = wanted[1], wanted[-2]
+    slopes, shares, total = np.empty(count + 1), np.empty(count + 1), 0.0
+    for j in range(count + 1):
+        slope = (wanted[j + 1] - wanted[j]) / gaps[j]
+        slopes[j] = slope if abs(slope) > 1e-12 else 1e-12
+        shares[j] = math.log1p(slopes[j] * gaps[j] / wanted[j]) / slopes[j]
+        total += shares[j]
+    fresh = np.empty(max(math.ceil(total), FEWEST_INTERVALS))
+    j, left, before = 0, 0.0, 0.0  # `before` is the last new mesh point's time, from the start of stretch j
+    for i in range(len(fresh)):
+        left += total / len(fresh)
+        while j < count and left > shares[j]:
+            left, before, j = left - shares[j], before - gaps[j], j + 1
+        time = wanted[j] * math.expm1(slopes[j] * left) / slopes[j]
+        fresh[i], before = time - before, time
+    return fresh

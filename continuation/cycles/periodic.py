@@ -1,0 +1,139 @@
+"""Collocation with periodic ends: what branches of cycles and curves of their bifurcations have in common."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from continuation.cycles.field import Field, Profile, angle_periods
+from continuation.cycles.floquet import Logarithms, log_multipliers
+from continuation.cycles.gauss import SPAN, WEIGHTS
+from continuation.cycles.problem import Collocation
+from continuation.engine import Point
+from continuation.family import Landmark, Task
+from systems.jit import Floats, Integers
+
+REPEATS = 1e-4  # An orbit repeats itself if it does so to this share of its amplitudes.
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """A periodic orbit. `turns` counts, for each angle and for the forcing's phase, the turns that it makes."""
+
+    profile: Profile
+    parameters: Floats
+    turns: Integers
+    doublings: int = 0  # how many flips lie between it and the branch that was first found
+    tangent: Floats | None = None  # of its branch, in the layout of its unknowns
+
+    @property
+    def unknowns(self) -> Floats:
+        return self.profile.unknowns(self.parameters)
+
+    @cached_property
+    def signature(self) -> Floats:
+        """What tells cycles apart whatever their phase: the log period, then all maxima, all minima and all means."""
+        return np.concatenate([[math.log(self.profile.period)], self.profile.outline().ravel()])
+
+    def doubled(self) -> "Cycle":
+        """The same orbit, run through twice."""
+        (nodes, durations), tangent = self.profile, self.tangent
+        twice = Profile(np.vstack([nodes[:-1], nodes + (nodes[-1] - nodes[0])]), np.tile(durations, 2))
+        if tangent is not None:
+            moves, stretches = tangent[: nodes.size], tangent[nodes.size : -len(self.parameters)]
+            tangent = np.concatenate([moves[: -nodes.shape[1]], moves, stretches, tangent[nodes.size :]])
+        return Cycle(twice, self.parameters, 2 * self.turns, self.doublings + 1, tangent)
+
+    def part(self, times: int, sizes: Floats) -> "Cycle | None":
+        """The orbit that this one runs through `times` times, if there is one."""
+        (nodes, durations), period = self.profile, self.profile.period / times
+        if (self.turns % times).any():
+            return None
+        edges = np.cumsum(durations)
+        count = max(int(np.searchsorted(edges, period * (1 - 1e-9))), 1)
+        pieces = np.append(durations[:count], period - edges[count - 1])
+        if pieces[-1] < 0.3 * pieces[-2]:
+            pieces = np.append(pieces[:-2], pieces[-2:].sum())
+        first, second = (Profile.of(lambda t, k=k: self.profile.at(t + k * period), pieces) for k in (0, 1))  # type: ignore[misc]
+        if (np.abs(second.nodes - first.nodes - (nodes[-1] - nodes[0]) / times) > REPEATS * sizes).any():
+            return None
+        return replace(self, profile=first, turns=self.turns // times, tangent=None)
+
+
+class Periodic(Collocation):
+    """A problem whose first variables are a cycle of the model."""
+
+    def __init__(self, task: Task, kind: str, field: Field, cycle: Cycle, **settings: Any) -> None:
+        super().__init__(task, kind, field, **settings)
+        self.turns, self.doublings = cycle.turns, cycle.doublings
+        self.base = len(cycle.turns)  # the model's variables, with the forcing's phase
+        self.rank = self.size - (not field.forced)  # the number of non-trivial multipliers
+        self.periods, slopes = angle_periods(field.system, cycle.parameters)
+        self._periods_vary = bool(slopes.any())
+        # The last joint equals the first. With forcing, the phase starts from 0 in place of the last duration's row.
+        joint = field.size + 1
+        self.ends = np.zeros((joint, 2 * joint + field.scalars + 1))
+        self.ends[:, :joint], self.ends[:, joint : 2 * joint] = -np.eye(joint), np.eye(joint)
+        if field.forced:
+            self.ends[-1] = 0.0
+            self.ends[-1, self.size] = 1.0
+
+    def close_ends(self, u: Floats) -> Floats:
+        """The relations between the ends, with the cycle's own residuals filled in."""
+        nodes, base, count = self.profile.nodes, self.base, len(self.spans)
+        if self._periods_vary:
+            self.periods, slopes = angle_periods(self.field.system, u[-count:])
+            self.ends[:base, -1 - count : -1] = -self.turns[:, None] * slopes
+        self.ends[:base, -1] = nodes[-1, :base] - nodes[0, :base] - self.turns * self.periods
+        if self.field.forced:
+            self.ends[-1, -1] = nodes[0, self.size]
+        return self.ends
+
+    def multipliers(self) -> Logarithms:
+        """The logarithms of the multipliers at the last linearization."""
+        durations = self.profile.durations
+        return log_multipliers(self.links, self.rates, self.jacobians, durations, self.scales, self.size, self.rank)
+
+    def record(self, point: Point) -> Cycle:
+        nodes, durations = self.field.profile(point.u)
+        profile = Profile(np.ascontiguousarray(nodes[:, : self.base]), durations)
+        tangent = point.tangent if self.field.size == self.base else None
+        return Cycle(profile, point.u[-len(self.spans) :], self.turns, self.doublings, tangent)
+
+    def describe(self, point: Point) -> dict[str, Any]:
+        columns, (nodes, durations) = super().describe(point), self.field.profile(point.u)
+        squares = np.square(nodes[:-1, : self.size]).sum(axis=1).reshape(-1, SPAN)
+        columns["L2 norm"] = math.sqrt(durations @ squares @ WEIGHTS / columns["period"])
+        for i in np.flatnonzero(self.periods[: self.size]):
+            # An angle is shown so that its lowest value lies in the turn about zero, unless it goes round.
+            name, period = self.variables[i], self.periods[i]
+            shift = period * round(self.outline[2, i] / period)
+            for column in (name, f"max {name}", f"min {name}"):
+                columns[column] -= shift
+            if self.turns[i]:
+                columns |= {name: columns[name] % period, f"max {name}": period, f"min {name}": 0.0}
+        return columns
+
+    def note(self, kind: str, **details: Any) -> Landmark:
+        landmark = super().note(kind, **details)
+        landmark.signature = self.means(landmark.solution)
+        return landmark
+
+    def means(self, cycle: Cycle) -> Floats:
+        return self.fingerprint(cycle)[-self.base :][: self.size]
+
+    def fingerprint(self, cycle: Cycle) -> Floats:
+        """The cycle's signature, less what depends on the turn in which an angle starts."""
+        if not self.periods.any():
+            return cycle.signature
+        outline, angles = cycle.signature[1:].reshape(3, -1).copy(), np.flatnonzero(self.periods)
+        # The cut lies a little off the half turn, where a pendulum stands upright.
+        outline[:, angles] -= self.periods[angles] * np.floor(outline[2, angles] / self.periods[angles] + 0.4999)
+        outline[:, cycle.turns != 0] = 0.0
+        return np.concatenate([cycle.signature[:1], outline.ravel()])
+
+    def units(self) -> Floats:
+        """The sizes of a signature's entries."""
+        return np.concatenate([[1.0], np.tile(self.scales[: self.base], 3)])

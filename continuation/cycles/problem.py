@@ -1,0 +1,183 @@
+"""What every collocation problem shares: the linear algebra, the norm, and the adaptation of the mesh."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from continuation.cycles.condensation import STRETCH_PRICE, condense, solve_chain
+from continuation.cycles.field import Field, Profile
+from continuation.cycles.gauss import DEGREE
+from continuation.cycles.mesh import even_mesh, loads
+from continuation.engine import Ending, Point, correct, inner
+from continuation.family import Options, Task
+from continuation.tracer import Tracer
+from systems.jit import Floats
+
+# At the default tolerance: the last Legendre coefficient on an interval, as a share of the amplitude. The polynomial's
+# error is about a hundredth of this, and that of the mesh points, the period and the parameters about its square.
+MESH_TOLERANCE = 1e-6
+# Newton's last correction may be this many tolerances, since the error that it leaves is about its square.
+LAST_CORRECTION = 100.0
+REMESH_LOAD = 1.25  # An interval that should be this many intervals calls for a new mesh,
+IDLE_LOAD = 0.65  # as does a mean load below this;
+REFUSED_LOAD = 1.7  # and this load refuses a step.
+FITS = 8  # rounds of solving and meshing for a first solution
+MOST_INTERVALS = 1500
+LARGEST_STEP = 0.1
+PARAMETER_STEP = 0.04  # the share of its range by which a parameter can move in the largest step
+LARGEST_TURN = 0.35
+
+# The scale of a variable is how far it has ranged along the branch, within these bounds.
+AMPLITUDES = 10.0  # at most this many times its amplitude now
+SHARE_OF_VALUE = 0.02  # at least this share of its value
+SHARE_OF_OTHERS = 0.02  # and of the other variables' amplitudes, each relative to its typical size
+STILL = 1e-8  # A smaller relative amplitude is none.
+
+_NO_VALUES = np.zeros(1)
+
+
+class Collocation(Tracer):
+    """Unknowns are the nodes, the log durations, and the scalars. A subclass supplies the side conditions."""
+
+    def __init__(self, task: Task, kind: str, field: Field, **settings: Any) -> None:
+        tolerance = LAST_CORRECTION * task.options.tolerance
+        steps = {"largest_step": LARGEST_STEP, "largest_turn": LARGEST_TURN, "smallest_step": 1e-9}
+        control = task.control(**{"tolerance": tolerance, "noise": 1e-7, **steps, **settings})
+        super().__init__(task, kind, field.system.model.variables, control)
+        self.field, self.size = field, field.system.size
+        self.spans = task.upper - task.lower
+        self.mesh_tolerance = MESH_TOLERANCE * math.sqrt(task.options.tolerance / Options.tolerance)
+        self.scales = np.ones(field.size + field.scalars)
+        self.scales[-len(self.spans) :] = self.spans * (PARAMETER_STEP / LARGEST_STEP)
+        self.sizes = np.ones(field.size)  # against which errors are measured
+        self.reach = np.zeros(self.size)  # the largest amplitudes so far
+        self._weights = np.zeros(0)
+
+    @abstractmethod
+    def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
+        """The relations between the ends and the scalars; and any rows over all unknowns, with their residuals."""
+
+    def linearize(self, u: Floats) -> bool:
+        self.profile = nodes, durations = self.field.profile(u)
+        self.rates, self.jacobians, finite = self.field.sample(nodes, u[-self.field.scalars :])
+        if not finite or not 0 < durations.min() <= durations.max() < math.inf:
+            return False
+        try:
+            self._responses, self.links = condense(nodes, durations, self.rates, self.jacobians, self.scales)
+            self._ends, self._integrals, self._residuals = self.conditions(u)
+        except np.linalg.LinAlgError:
+            return False
+        return True
+
+    def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
+        rows = row[None] if self._integrals is None else np.vstack([self._integrals, row])
+        values = np.append(self._residuals, offset) if offset or len(rows) > 1 else _NO_VALUES
+        correction, direction, self.sign, self.log_determinant = solve_chain(
+            self._responses, self.links, self._ends, rows, values, self.scales
+        )
+        return correction, direction
+
+    def weights(self, u: Floats) -> Floats:
+        """Every interval counts alike, however short, so that the norm sees the fast parts of a stiff orbit."""
+        if len(self._weights) != len(u):
+            field, self._weights = self.field, np.empty(len(u))
+            inverse, nodes = self.scales**-2, field.nodes(self._weights)
+            share = 1 / math.sqrt(field.size)
+            nodes[:] = inverse[: field.size] * (share / len(nodes))
+            field.stretches(self._weights)[:] = STRETCH_PRICE * share / field.count(u)
+            self._weights[-field.scalars :] = inverse[field.size :]
+        return self._weights
+
+    def length(self, change: Floats) -> float:
+        return math.sqrt(inner(change, change, self.weights(change)))
+
+    def rescale(self, u: Floats) -> None:
+        """Take the scales and the sizes of errors from a solution."""
+        nodes, n = self.field.nodes(u), self.size
+        columns = np.ascontiguousarray(nodes.T)
+        highest, lowest = columns.max(axis=1), columns.min(axis=1)
+        amplitudes, values = (highest - lowest)[:n], np.maximum(highest, -lowest)[:n]
+        typical = np.maximum(values, self.task.scales)
+        motion = (amplitudes / typical).max()
+        floor = typical * (SHARE_OF_OTHERS * motion if motion > STILL else 1.0)
+        self.reach = np.maximum(self.reach, amplitudes)
+        self.sizes[:n] = np.maximum(amplitudes, SHARE_OF_OTHERS * floor)
+        self.scales[:n] = np.maximum(np.minimum(self.reach, AMPLITUDES * amplitudes), floor)
+        self.scales[:n] = np.maximum(self.scales[:n], SHARE_OF_VALUE * values)
+        if self.field.forced:
+            self.sizes[n] = self.scales[n] = highest[n] - lowest[n]
+        self._weights = np.zeros(0)
+
+    def loads(self, u: Floats) -> Floats:
+        return loads(self.field.nodes(u), self.sizes, self.size, self.mesh_tolerance)
+
+    def pace(self, here: Point, there: Point) -> float:
+        before, after = self.loads(here.u).max(), self.loads(there.u).max()
+        return float((after - before) / max(REFUSED_LOAD - before, REFUSED_LOAD - REMESH_LOAD))
+
+    def adapt(self, point: Point) -> Point:
+        self.rescale(point.u)
+        point = point._replace(tangent=point.tangent / self.length(point.tangent))
+        return self.remeshed(point) or point
+
+    def remeshed(self, point: Point, force: bool = False) -> Point | None:
+        """The same solution on a better mesh; None if its own will do, or if Newton's method fails on the new one."""
+        load = self.loads(point.u)
+        if not force and load.max() < REMESH_LOAD and (load.mean() > IDLE_LOAD or len(load) <= DEGREE):
+            return None
+        profile, scalars = self.field.profile(point.u), self.field.scalars
+        durations = even_mesh(profile.durations, load)
+        if len(durations) > MOST_INTERVALS or (not force and load.max() < 1 and len(durations) >= len(load)):
+            return None
+        # The nodes move along the tangent with their own times, so both parts of it carry over by interpolation.
+        moved = Profile(self.field.nodes(point.tangent), profile.durations)
+        edges = np.concatenate([[0.0], np.cumsum(profile.durations)])
+        drift = np.concatenate([[0.0], np.cumsum(profile.durations * self.field.stretches(point.tangent))])
+        stretches = np.diff(np.interp(np.concatenate([[0.0], np.cumsum(durations)]), edges, drift)) / durations
+        tangent = np.concatenate([Profile.of(moved.at, durations).nodes.ravel(), stretches, point.tangent[-scalars:]])
+        guess = Profile.of(profile.at, durations).unknowns(point.u[-scalars:])
+        fresh = self.settle(guess, self.weights(guess) * tangent)
+        return fresh and fresh._replace(tests=point.tests)
+
+    def settle(self, guess: Floats, row: Floats) -> Point | None:
+        """The solution in the hyperplane through `guess` that is normal to `row`."""
+        point, failure = correct(self, guess, row, self.control.tolerance)
+        return point if failure == Ending.NONE else None
+
+    def fit(self, guess: Floats, row_for: Callable[[Floats], Floats]) -> Point | None:
+        """A solution on a fitting mesh, from a rough one. `row_for` gives the hyperplane's normal at any guess."""
+        for _ in range(FITS):
+            self.reach = np.zeros(self.size)
+            self.rescale(guess)
+            if (point := self.settle(guess, row_for(guess))) is None:
+                return None
+            self.rescale(point.u)
+            if (load := self.loads(point.u)).max() < REMESH_LOAD:
+                return point._replace(tangent=point.tangent / self.length(point.tangent))
+            profile = self.field.profile(point.u)
+            if len(durations := even_mesh(profile.durations, load)) > MOST_INTERVALS:
+                break
+            guess = Profile.of(profile.at, durations).unknowns(point.u[-self.field.scalars :])
+        return None
+
+    def describe(self, point: Point) -> dict[str, Any]:
+        profile = self.field.profile(point.u)
+        highest, lowest, _ = self.outline = profile.outline()
+        columns = {"period": profile.period}
+        for i, name in enumerate(self.variables):
+            columns |= {name: profile.nodes[0, i], f"max {name}": highest[i], f"min {name}": lowest[i]}
+        return columns
+
+
+def holding(index: int) -> Callable[[Floats], Floats]:
+    """For `Collocation.fit`: the rows that hold one of the scalars, counted from the end, at its guess."""
+
+    def row_for(guess: Floats) -> Floats:
+        row = np.zeros(len(guess))
+        row[index] = 1.0
+        return row
+
+    return row_for

@@ -1,0 +1,140 @@
+"""First guesses for cycles, from simulations that run until they repeat themselves or come to rest."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.cycles.field import Profile, angle_periods
+from continuation.cycles.limits import wrapped
+from continuation.cycles.mesh import even_mesh, loads
+from continuation.cycles.periodic import Cycle
+from continuation.cycles.problem import MESH_TOLERANCE, MOST_INTERVALS, REMESH_LOAD
+from systems.errors import ComputationError
+from systems.jit import Floats
+from systems.system import System
+from systems.trajectory import Pieces, integrate
+
+TOLERANCE = 1e-8
+FIRST_SPAN = 100.0  # in units of the fastest time scale at the start
+FIRST_PERIODS = 16  # of the forcing
+ROUND_STEPS = 400  # Each round of simulation aims at this many steps, and at twice the span of the last at least.
+MOST_STEPS = 8000
+MOST_ROUNDS = 12
+SETTLED = 1e-3  # An orbit has closed if it misses by this share of its amplitudes,
+CLOSE_RETURN = 0.1  # and nearly so at this share.
+AT_REST = 1e-5  # of the distance travelled
+LONGEST_ORBIT = 16  # returns to the section, or forcing periods
+CROSSING_ITERATIONS = 6
+STEPS_PER_INTERVAL = 3
+MESHINGS = 4
+
+
+class Outcome(NamedTuple):
+    """Where a simulation ended, and the orbits that it nearly closed, of which `settled` says that it stays on one."""
+
+    final: Floats
+    guesses: list[Cycle]
+    settled: bool
+
+
+def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -> Outcome | None:
+    """Run from a state. None if the solution fails or comes to rest, as near one of the stable equilibria `rests`."""
+    n, arguments = system.size, system.arguments(parameters)
+    arguments[:n] = state
+    periods = angle_periods(system, parameters)[0][:n]
+    forcing = _forcing_period(system, arguments)
+    span = FIRST_PERIODS * forcing if system.equations.depends_on_time else _first_span(system, arguments)
+    steps, travel = 0, np.zeros(n)
+    for _ in range(MOST_ROUNDS):
+        try:
+            if not 0 < span < math.inf:
+                return None
+            run = integrate(system, arguments, span, times=np.zeros(0), tolerance=TOLERANCE)
+        except ComputationError:
+            return None
+        pieces, final, steps = run.pieces, run.final, steps + len(run.pieces.starts)
+        states = np.vstack([pieces.coefficients[:, 0], final])
+        travel = np.maximum(travel, np.ptp(states, axis=0))
+        if not forcing and _rests(states[np.searchsorted(pieces.starts, span / 2, "right") - 1 :], travel, rests):
+            return None
+        times, gaps = _strobes(pieces, states, span, forcing, periods) if forcing else _returns(pieces, states, periods)
+        settled = bool((gaps < SETTLED).any())
+        if settled or steps > MOST_STEPS:
+            # The shortest of the close returns is the unstable orbit that Newton's method is likeliest to find.
+            near = times[gaps < SETTLED][:1] if settled else times[gaps < CLOSE_RETURN][:2]
+            near = np.union1d(near, times[:1])[::-1] if forcing and not settled else near
+            return Outcome(final, [guess_from(system, parameters, pieces, start, span) for start in near], settled)
+        arguments[:n] = final
+        span *= min(max(2, ROUND_STEPS // len(pieces.starts)), 30)
+    return None
+
+
+def guess_from(system: System, parameters: Floats, pieces: Pieces, start: float, end: float) -> Cycle:
+    """The stretch of a trajectory between two times, on a mesh that fits it."""
+    inside = pieces.starts[(pieces.starts > start) & (pieces.starts < end)]
+    edges = np.concatenate([[start], inside[1:-1:STEPS_PER_INTERVAL], [end]])
+    durations = np.diff(edges) if len(edges) > 5 else np.full(6, (end - start) / 6)
+    for _ in range(MESHINGS):
+        profile = Profile.of(lambda t: pieces.at(start + t), durations)
+        load = loads(profile.nodes, _sizes(profile.nodes), system.size, MESH_TOLERANCE)
+        durations = even_mesh(durations, load)
+        if len(durations) > MOST_INTERVALS or (load.max() < REMESH_LOAD and len(durations) > 0.8 * len(load)):
+            break
+    periods, nodes = angle_periods(system, parameters)[0], profile.nodes
+    if forcing := _forcing_period(system, system.arguments(parameters)):
+        nodes = np.column_stack([nodes, Profile.of(lambda t: t / forcing, profile.durations).nodes])
+    turns = np.round((nodes[-1] - nodes[0]) / np.where(periods > 0, periods, math.inf)).astype(np.int64)
+    return Cycle(profile._replace(nodes=nodes), parameters, turns)
+
+
+def _forcing_period(system: System, arguments: Floats) -> float:
+    """0 for an autonomous model."""
+    equations = system.equations
+    return system.constants([equations.forcing_period], arguments)[0] if equations.depends_on_time else 0.0
+
+
+def _first_span(system: System, arguments: Floats) -> float:
+    jacobian = system.field(arguments)[1][:, : system.size]
+    rate = math.sqrt(np.abs(jacobian * jacobian.T).sum(axis=1).max())
+    return FIRST_SPAN / rate if 0 < rate < math.inf else FIRST_SPAN
+
+
+def _sizes(states: Floats) -> Floats:
+    """The amplitudes, except that a variable which hardly moves is measured by its value."""
+    return np.maximum(np.ptp(states, axis=0), 1e-3 * np.abs(states).max(axis=0)) + 1e-12 * np.ptp(states) + 1e-300
+
+
+def _rests(late: Floats, travel: Floats, rests: Floats) -> bool:
+    if (np.ptp(late, axis=0) <= AT_REST * travel + 1e-7 * np.abs(late[-1])).all():
+        return True
+    return bool((np.abs(late[None] - rests[:, None]) <= SETTLED * travel).all(axis=(1, 2)).any())
+
+
+def _strobes(pieces: Pieces, states: Floats, span: float, forcing: float, periods: Floats) -> tuple[Floats, Floats]:
+    """The times a whole number of forcing periods before the end, latest first, and how far the state is from it."""
+    times = np.maximum(span - forcing * np.arange(1, LONGEST_ORBIT + 1), 0.0)
+    late = states[max(np.searchsorted(pieces.starts, times[3]) - 1, 0) :]
+    sizes = np.maximum(np.where(periods > 0, periods, _sizes(late)), AT_REST * np.ptp(states, axis=0))
+    return times, np.abs(wrapped(pieces.at(times) - states[-1], periods) / sizes).max(axis=1)
+
+
+def _returns(pieces: Pieces, states: Floats, periods: Floats) -> tuple[Floats, Floats]:
+    """When the orbit crossed the plane through its last state, latest first, and how far from that state."""
+    final, late = states[-1], states[len(states) // 2 :]
+    # A variable that dies out is measured by where it came from.
+    floor = 0.1 * SETTLED * np.ptp(states, axis=0)
+    sizes = np.where(periods > 0, periods, np.maximum(_sizes(late), floor))
+    normal = (np.arange(pieces.coefficients.shape[1]) @ pieces.coefficients[-1]) / sizes**2
+    heights = wrapped(states - final, periods) @ normal
+    steps = np.flatnonzero((heights[:-2] < 0) & (heights[1:-1] > 0))[::-1][:LONGEST_ORBIT]
+    polynomials = pieces.coefficients[steps] @ normal
+    polynomials[:, 0] = heights[steps]
+    powers = np.arange(polynomials.shape[1])
+    shares = heights[steps] / (heights[steps] - heights[steps + 1])
+    for _ in range(CROSSING_ITERATIONS if len(steps) else 0):
+        terms = polynomials * shares[:, None] ** powers
+        shares = np.clip(shares - shares * terms.sum(axis=1) / (terms @ powers + 1e-300), 1e-9, 1.0)
+    misses = np.abs(wrapped(pieces.within(steps, shares) - final, periods))
+    gaps = [(miss / np.maximum(_sizes(states[step:]), floor)).max() for miss, step in zip(misses, steps, strict=True)]
+    return pieces.starts[steps] + shares * pieces.lengths[steps], np.array(gaps)
