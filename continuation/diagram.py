@@ -7,6 +7,7 @@ import numpy as np
 
 from continuation.branches import Findings, SpecialPoint
 from continuation.conserved import with_quantities_held
+from continuation.cycles.family import Cycles, has_cycles
 from continuation.equilibria.curve_family import STEADY, EquilibriumCurves
 from continuation.equilibria.family import Equilibria, has_equilibria
 from continuation.family import Family, Options, Task
@@ -21,6 +22,8 @@ from systems.system import System
 def branch_families(system: System, task: Task) -> list[Family]:
     """The families of a one-parameter diagram, in the order in which they search."""
     families: list[Family] = [Equilibria(system, task)] if has_equilibria(system) else []
+    if has_cycles(system) and not task.options.equilibria_only:
+        families.append(Cycles(system, task))
     return families
 
 

@@ -10,7 +10,10 @@ import numpy as np
 from continuation.cycles import limits, spectrum
 from continuation.cycles.field import Field
 from continuation.cycles.floquet import Logarithms
+from continuation.cycles.mesh import node_times
 from continuation.cycles.periodic import Cycle, Periodic
+from continuation.cycles.problem import holding
+from continuation.cycles.starts import second_null_vector
 from continuation.engine import STEP, Point, _between
 from continuation.family import Landmark, Task
 from systems.jit import Floats
@@ -23,6 +26,7 @@ PINCH = 0.04  # the share of a step on either side of a singular point from whic
 PINCH_ITERATIONS = 30
 SHRINKAGE = 0.8  # the share of its amplitude that a cycle may lose in one step
 NUDGE = 1e-6  # along a tangent, to see how a signature changes
+NEARLY_REPEATS = 1e-2  # as a share of the amplitudes: at a branch point, the sign of a doubled branch's end
 SAME_DIRECTION = 0.95  # as a cosine
 
 # A branch has reached its end when the parameter has no more than this share of its range left to go.
@@ -35,6 +39,7 @@ AT_SADDLE = 1e-5  # Nearer than this to a saddle, the flow's direction is too un
 ON_SADDLE = 1e-11
 SNIC_POWER = 0.15  # how far the power law between parameter and period may be from -2
 LONGEST = 1e9  # times the first period
+LARGEST_EXPONENT = 700.0
 LARGEST = 1e7  # times the first size
 
 
@@ -82,7 +87,7 @@ class CycleProblem(Periodic):
         fold = self._parity * notes.tests[FOLD]
         if here and here.notes.orientation * self.sign < 0:
             # Newton's method is singular at a branch point, so the engine must not look for this zero.
-            fold = math.copysign(fold, here.tests[FOLD])
+            fold = 0.0
         return np.array([fold, notes.tests[FLIP]]), notes
 
     def singular(self, cycle: Cycle, tangent: Floats) -> Point:
@@ -101,9 +106,10 @@ class CycleProblem(Periodic):
         return start._replace(tangent=-start.tangent, notes=notes)
 
     def adapt(self, point: Point) -> Point:
-        raw = point.notes.tests[FOLD]
-        if raw * point.tests[FOLD]:
-            self._parity = math.copysign(1.0, raw * point.tests[FOLD])
+        assert self._here
+        if self._here.notes.orientation * point.notes.orientation < 0:
+            self._parity = math.copysign(1.0, point.notes.tests[FOLD] * self._here.tests[FOLD])
+            point = point._replace(tests=point.notes.tests * [self._parity, 1.0])
         self._here, self._pending = point, []
         self._here = super().adapt(point)
         return self._here
@@ -153,6 +159,16 @@ class CycleProblem(Periodic):
         if self.ending is None and (self.scales[: self.size] > LARGEST * self._typical()).any():
             self.end("unbounded")
 
+    def course(self, cycle: Cycle) -> tuple[Floats, Floats, Logarithms]:
+        """Times through one period of a cycle of this branch, the states then, and the non-trivial multipliers."""
+        self.rescale(cycle.unknowns)
+        self.linearize(cycle.unknowns)
+        times = np.unique(np.append(node_times(cycle.profile.durations), np.linspace(0, cycle.profile.period, 200)))
+        logarithms = self.multipliers()
+        multipliers = np.exp(np.minimum(logarithms.real, LARGEST_EXPONENT) + 1j * logarithms.imag)
+        multipliers.imag[np.abs(logarithms.imag) == math.pi] = 0.0
+        return times, cycle.profile.at(times)[:, : self.size], multipliers
+
     def heading(self, cycle: Cycle, tangent: Floats) -> tuple[Floats, Floats, Floats]:
         """A cycle's place for `Junctions`, the direction in which a tangent leaves it, and their units."""
         u = cycle.unknowns + NUDGE / self.length(tangent) * tangent
@@ -181,9 +197,7 @@ class CycleProblem(Periodic):
         counts = spectrum.unstable_count(before.logarithms), spectrum.unstable_count(after.logarithms)
         real = np.count_nonzero(before.tests * after.tests < 0)
         if before.orientation * after.orientation < 0:
-            reference = self.log_determinant
-            point = self._pinch(here, there, lambda: self.sign * math.exp(min(self.log_determinant - reference, 300)))
-            kind = "branch-point"
+            point, kind = self._branch_point(here, there), "branch-point"
         elif abs(counts[0] - counts[1]) > real + 1 - (real > 0):
             if real:
                 return is_short
@@ -196,6 +210,10 @@ class CycleProblem(Periodic):
         if point:
             self._pending.append((kind, point))
         return point is not None or is_short
+
+    def _branch_point(self, here: Point, there: Point) -> Point | None:
+        reference = self.log_determinant
+        return self._pinch(here, there, lambda: self.sign * math.exp(min(self.log_determinant - reference, 300)))
 
     def _pinch(self, here: Point, there: Point, measure: Callable[[], float]) -> Point | None:
         """The zero of a function of the linearization, without Newton's method at the zero, which may be singular.
@@ -246,7 +264,7 @@ class CycleProblem(Periodic):
         if kind == "branch-point":
             self._meet_branch(point)
         elif kind != "torus":
-            self.note(kind)
+            self.note(kind).solution = replace(self.records[-1], stable=self.rows[-1]["stable"])
         elif len(on_circle) and (angle := abs(on_circle[0].imag)) and abs(math.sin(angle)) > 1e-3:
             self.note("torus", angle=angle, **({"multiplicity": len(on_circle) // 2} if len(on_circle) > 2 else {}))
         elif len(on_circle):
@@ -254,16 +272,56 @@ class CycleProblem(Periodic):
 
     def _meet_branch(self, point: Point) -> None:
         cycle: Cycle = self.records[-1]
-        if parent := cycle.part(2, self.sizes):
-            landmark = self.note("flip")
-            landmark.period, landmark.solution = parent.profile.period, replace(parent, doublings=self.doublings - 1)
+        half = cycle.part(2, NEARLY_REPEATS * self.sizes)
+        if half and (parent := self._flip_near(replace(half, doublings=max(self.doublings - 1, 0)))):
+            self.landmarks.append(parent)
+            self.rows[-1] |= parent.parameters
             self.end("flip")
             return
-        self.note("branch-point")
+        landmark = self.note("branch-point")
+        if exact := self._from_across(point):
+            self.rows[-1][self.task.names[0]] = landmark.parameters[self.task.names[0]] = float(exact.u[-1])
         place, onward, units = self.heading(cycle, point.tangent)
         if self.junctions.has(place, onward, units):
             self.end("branch-point")
         self.junctions.taken += [(place, onward), self.heading(cycle, -point.tangent)[:2]]
+
+    def _flip_near(self, half: Cycle) -> Landmark | None:
+        """The flip at which a doubled branch ends. On the branch of half the period it is a regular point."""
+        parent = CycleProblem(self.task, self.field, half, self.junctions)
+        parent.rescale(u := half.unknowns)
+        if not parent.linearize(u):
+            return None
+        direction = parent.solve(holding(-1)(u), 0.0)[1]
+        row = parent.weights(u) * direction / parent.length(direction)
+        old, new, step = None, parent.settle(u, row), NUDGE
+        for _ in range(PINCH_ITERATIONS):
+            if new and old:
+                step *= new.tests[FLIP] / (old.tests[FLIP] - new.tests[FLIP])
+            if not new or not abs(step) < NEARLY_REPEATS:
+                return None
+            if abs(step) < 1e-3 * self.control.tolerance or abs(new.tests[FLIP]) < 1e-12:
+                break
+            old, new = new, parent.settle(new.u + step * new.tangent, row)
+        if not new or abs(new.tests[FLIP]) > spectrum.CRITICAL:
+            return None
+        parent.keep(new)
+        parent._name("flip", new)
+        return parent.landmarks[0]
+
+    def _from_across(self, point: Point) -> Point | None:
+        """A pitchfork that was met along its side branch, located again on the branch that crosses.
+
+        The mesh is not symmetric, which shifts the side branch's parameter far more than the other's.
+        """
+        if abs(point.tangent[-1]) > PINCH * self.scales[-1]:
+            return None
+        other = CycleProblem(self.task, self.field, self.records[-1], self.junctions)
+        other.rescale(point.u)
+        if (across := second_null_vector(other, point.u, point.tangent)) is None:
+            return None
+        before, after = (other.settle(point.u + side * across, other.weights(across) * across) for side in (-0.02, 0.02))
+        return before and after and other._branch_point(before, after)
 
     def _marks_before(self, point: Point, limit: float) -> bool:
         """Whether a mark or a bound lies between a point and the parameter's limit, by more than rounding."""

@@ -14,7 +14,7 @@ import numpy as np
 
 from continuation.cycles.dense import LANES, add_row, clear_row, eliminate, padded, solve_in_place, triangulate
 from continuation.cycles.gauss import DEGREE, END_SLOPE, END_VALUE, SLOPES, SPAN
-from systems.jit import Floats, Integers, call_native, entry, kernel
+from systems.jit import Floats, Integers, call_native, either_way, entry, kernel
 
 # Mesh points slide along the orbit so that each change is as small as it can be. This is the price of a change in log
 # duration, against that of a change in z by its scale.
@@ -135,7 +135,7 @@ def _gather(work: Floats, at: int, row: Floats, response: Floats, j: int, count:
                 work[at, 2 * joint + column] += factor * response[stage * size + a, column]
 
 
-@entry
+@either_way
 def _reduce(responses: Floats, links: Floats, rows: Floats, scales: Floats) -> tuple[Floats, Floats]:
     """Eliminate the inner joints. Columns are (the joint in hand, the next, the first, q, 1).
 
@@ -171,7 +171,7 @@ def _reduce(responses: Floats, links: Floats, rows: Floats, scales: Floats) -> t
     return pivots, work
 
 
-@entry
+@either_way
 def _close(work: Floats, ends: Floats, rows: Floats, values: Floats, count: int, scales: Floats) -> Floats:
     """The square system for (first joint, last joint, q), and after it the correction's and the direction's sides."""
     total = ends.shape[1] - 1

@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from systems.jit import Floats, entry, kernel
+from systems.jit import Floats, either_way, kernel
 
 LANES = 8  # The width of every matrix here is a multiple of this.
 LAPACK_FROM = 160  # unknowns
@@ -43,7 +43,7 @@ def add_row(_: Any, target: Any, row: Any, source: Any, other: Any, factor: Any,
     return types.void(target, types.int64, source, types.int64, types.float64, types.int64), generate
 
 
-@entry
+@either_way
 def padded(rows: int, columns: int) -> Floats:
     """A zero matrix with at least this many columns."""
     return np.zeros((rows, (columns + LANES - 1) // LANES * LANES))
@@ -86,7 +86,7 @@ def eliminate(matrix: Floats, size: int) -> float:
     return sign
 
 
-@entry
+@either_way
 def solve_in_place(matrix: Floats, size: int) -> None:
     """As `eliminate`, but by LAPACK where the matrix is large."""
     if size < LAPACK_FROM:

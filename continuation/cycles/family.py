@@ -12,6 +12,7 @@ from continuation.cycles.field import Field
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import holding
 from continuation.cycles.simulation import LONGEST_ORBIT, guess_from, simulate
+from continuation.cycles.spectrum import CRITICAL
 from continuation.cycles.starts import hopf_wave, second_null_vector
 from continuation.engine import Point
 from continuation.family import Landmark, Seed, Task, Trace
@@ -27,6 +28,9 @@ MOST_KICKS = 4  # at one value of the parameter
 FIRST_STEP = 2e-3  # away from a singular point
 LOOKS_KNOWN = 0.02  # A simulated orbit this near to a stable stretch of a branch is on it.
 SAME_CYCLE = 1e-5
+REPEATS = 1e-5  # as a share of the amplitudes
+SHALLOWER = 3  # Doublings of unstable cycles are followed this many levels less deep than those of stable ones.
+SHARP_FLIP = 1e-7  # No branch is started from a flip within this share of the range of a fold.
 
 
 class Start(NamedTuple):
@@ -58,6 +62,7 @@ class Cycles:
         self.name = task.names[0]
         self.paths: list[Path] = []
         self.junctions = Junctions()
+        self._sharp: list[Landmark] = []  # flips too near a fold to start from
 
     def search(self) -> Iterator[Seed]:
         task, unsettled = self.task, []
@@ -68,20 +73,31 @@ class Cycles:
                 task.tick()
                 outcome = simulate(self.system, parameters, state, rests)
                 if outcome and outcome.settled and not self._looks_known(outcome.guesses[0]):
-                    yield from self._regular(outcome.guesses[0])
+                    for seed in self._regular(outcome.guesses[0]):
+                        # A chaotic orbit closes by chance now and then.
+                        if (seed.solution.point.notes.logarithms.real < CRITICAL).all():
+                            yield seed
+                        else:
+                            unsettled += outcome.guesses
                 elif outcome and not outcome.settled:
                     unsettled += outcome.guesses
         # Where nothing is seen to attract and no branch leads, the orbit's close returns find unstable cycles.
         for guess in sorted(unsettled, key=lambda guess: guess.profile.period):
-            if not any(len(self._crossings(path, guess.parameters[0])) for path in self.paths):
+            covered = any(len(self._crossings(path, guess.parameters[0])) for path in self.paths)
+            if not (covered if self.field.forced else self.paths):
                 yield from self._regular(guess)
+        left = [mark for mark in self._sharp if not any(self._ends_at(trace, mark) for trace in mark.traces)]
+        if left:
+            task.warn(
+                f"No doubled branch was started from {len(left)} of the flips, such as that at {left[0].place}, which "
+                f"lie within {SHARP_FLIP:g} of the range from a fold. Narrow the range to follow them."
+            )
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
         cycle = landmark.solution
         if "multiplicity" in landmark.details and (landmark.kind == "hopf" or isinstance(cycle, Cycle)):
             if landmark.kind != "torus":
-                place = f"{self.name} = {landmark.parameters[self.name]:.8g}"
-                self.task.warn(f"The {landmark.kind} at {place} is multiple, so some cycles born there may be missing.")
+                self.task.warn(f"The {landmark.kind} at {landmark.place} is multiple, so some cycles born there may be missing.")
         if landmark.kind == "hopf":
             yield from self._from_hopf(landmark)
         elif cycle is None and landmark.on == "cycle" and landmark.period:
@@ -103,12 +119,12 @@ class Cycles:
         problem, point, behind = seed.solution
         if behind == "branch-point":
             self.junctions.taken.append(problem.heading(problem.record(point), point.tangent)[:2])
-        with np.errstate(all="ignore"):
-            trace = problem.trace(point, behind)
+        trace = problem.trace(point, behind)
         if behind and seed.origin:
             trace.landmarks.insert(0, seed.origin)
         if len(trace.records) == 1 and trace.branch.ends[1] == "range":
             return None
+        trace.branch.cycle_at = lambda row: problem.course(trace.records[row])
         signatures = np.array([problem.fingerprint(cycle) for cycle in trace.records])
         self.paths.append(Path(problem, trace, trace.branch.points[self.name], signatures))
         return trace
@@ -138,15 +154,14 @@ class Cycles:
     def _regular(self, guess: Cycle, origin: Landmark | None = None) -> Iterator[Seed]:
         """The seed at the cycle nearest a guess, run through once."""
         problem = self._problem(guess)
-        with np.errstate(all="ignore"):
-            point = problem.fit(guess.unknowns, holding(-1))
+        point = problem.fit(guess.unknowns, holding(-1))
         if point is None:
             return
         cycle, before = problem.record(point), np.ptp(guess.profile.nodes, axis=0)
         if not self.field.forced and (np.ptp(cycle.profile.nodes, axis=0) <= 1e-3 * before).all():
             return  # It has collapsed onto an equilibrium.
         for times in (k for k in range(LONGEST_ORBIT, 1, -1) if 3 * k < self.field.count(point.u)):
-            if part := cycle.part(times, problem.sizes):
+            if part := cycle.part(times, REPEATS * problem.sizes):
                 yield from self._regular(part, origin)
                 return
         yield Seed(Start(problem, point), origin)
@@ -178,12 +193,11 @@ class Cycles:
         yield Seed(Start(problem, problem.singular(cycle, tangent), "hopf"), landmark)
 
     def _from_flip(self, landmark: Landmark, cycle: Cycle) -> Iterator[Seed]:
-        if cycle.tangent is None:  # The doubled branch came first.
-            yield from self._regular(replace(cycle, doublings=max(cycle.doublings, 0)), landmark)
+        if any(self._ends_at(trace, landmark) for trace in landmark.traces):
+            if len(landmark.traces) == 1:  # The doubled branch came first.
+                yield from self._beside(cycle, landmark)
             return
-        if cycle.doublings >= self.task.options.doublings:
-            depth = self.task.options.doublings
-            self.task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
+        if not self._is_worth_doubling(landmark, cycle):
             return
         twice = cycle.doubled()
         problem = self._problem(twice, first_step=FIRST_STEP)
@@ -191,6 +205,34 @@ class Cycles:
         assert twice.tangent is not None
         if (tangent := second_null_vector(problem, twice.unknowns, twice.tangent)) is not None:
             yield Seed(Start(problem, problem.singular(twice, tangent), "flip"), landmark)
+
+    def _beside(self, cycle: Cycle, origin: Landmark) -> Iterator[Seed]:
+        """The seed of a special cycle's own branch, a little way from it."""
+        assert cycle.tangent is not None
+        problem, u = self._problem(cycle), cycle.unknowns
+        problem.rescale(u)
+        tangent = cycle.tangent / problem.length(cycle.tangent)
+        for side in (FIRST_STEP, -FIRST_STEP):
+            point = problem.settle(u + side * tangent, problem.weights(u) * tangent)
+            if point and self.task.lower[0] < point.u[-1] < self.task.upper[0]:
+                yield Seed(Start(problem, point), origin)
+                return
+
+    def _is_worth_doubling(self, landmark: Landmark, cycle: Cycle) -> bool:
+        """Inside a horseshoe every doubled branch has several flips, and the tree of them outgrows any budget."""
+        task, depth = self.task, self.task.options.doublings
+        folds = [mark.parameters[self.name] for mark in landmark.traces[0].landmarks if mark.kind == "cycle-fold"]
+        is_sharp = (np.abs(np.subtract(folds, cycle.parameters)) < SHARP_FLIP * (task.upper - task.lower)).any()
+        shallow = min(depth, max(depth - SHALLOWER, 1))
+        if cycle.doublings >= depth:
+            task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
+        elif not cycle.stable and cycle.doublings >= shallow:
+            task.warn(f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more.")
+        elif is_sharp:
+            self._sharp.append(landmark)
+        else:
+            return True
+        return False
 
     def _from_branch_point(self, landmark: Landmark, cycle: Cycle) -> Iterator[Seed]:
         u = cycle.unknowns
@@ -201,8 +243,7 @@ class Cycles:
             if (across := second_null_vector(problem, u, cycle.tangent)) is None:
                 return
             # Only at a pitchfork is that the other branch's tangent, which a first solution shows.
-            with np.errstate(all="ignore"):
-                beside = problem.settle(u + side * FIRST_STEP * across, side * problem.weights(u) * across)
+            beside = problem.settle(u + side * FIRST_STEP * across, side * problem.weights(u) * across)
             tangent = 2 * (beside.u - u) / problem.length(beside.u - u) - beside.tangent if beside else side * across
             yield Seed(Start(problem, problem.singular(cycle, tangent), "branch-point"), landmark)
 
@@ -249,8 +290,7 @@ class Cycles:
                 problem.rescale(near.unknowns)
                 if abs(ahead) < abs(near.tangent[-1]) * 0.3:
                     guess = near.unknowns + ahead / near.tangent[-1] * near.tangent
-                    with np.errstate(all="ignore"):
-                        point = problem.settle(guess, holding(-1)(guess))
+                    point = problem.settle(guess, holding(-1)(guess))
                     if point:
                         difference = problem.fingerprint(problem.record(point)) - problem.fingerprint(cycle)
                         if np.abs(difference / problem.units()).max() < SAME_CYCLE:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from continuation.cycles.condensation import couple_stages
 from continuation.cycles.dense import TINY, add_row, clear_row, multiply, padded, solve_in_place, triangulate
 from continuation.cycles.gauss import DEGREE, END_VALUE, NODES, SPAN, STAGE_POWERS, WEIGHTS
-from systems.jit import Floats, entry, kernel
+from systems.jit import Floats, either_way, entry, kernel
 
 Logarithms = NDArray[np.complex128]
 
@@ -52,7 +52,7 @@ def _substep(matrix: Floats, slopes: Floats, blend: Floats, start: float, share:
                 matrix[stage * size + a, stage * size + b] -= blend[0, a * size + b]
 
 
-@entry
+@either_way
 def _transport(jacobians: Floats, j: int, duration: float, scales: Floats, size: int, needed: float) -> Floats:
     """The solution of the variational equation over an interval too stiff for one step."""
     slopes, blend = padded(DEGREE, size * size), padded(1, size * size)

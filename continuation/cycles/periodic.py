@@ -15,8 +15,6 @@ from continuation.engine import Point
 from continuation.family import Landmark, Task
 from systems.jit import Floats, Integers
 
-REPEATS = 1e-4  # An orbit repeats itself if it does so to this share of its amplitudes.
-
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
@@ -27,6 +25,7 @@ class Cycle:
     turns: Integers
     doublings: int = 0  # how many flips lie between it and the branch that was first found
     tangent: Floats | None = None  # of its branch, in the layout of its unknowns
+    stable: bool = False  # at a bifurcation, on one side of it
 
     @property
     def unknowns(self) -> Floats:
@@ -46,8 +45,8 @@ class Cycle:
             tangent = np.concatenate([moves[: -nodes.shape[1]], moves, stretches, tangent[nodes.size :]])
         return Cycle(twice, self.parameters, 2 * self.turns, self.doublings + 1, tangent)
 
-    def part(self, times: int, sizes: Floats) -> "Cycle | None":
-        """The orbit that this one runs through `times` times, if there is one."""
+    def part(self, times: int, allowed: Floats) -> "Cycle | None":
+        """The orbit that this one runs through `times` times, if it repeats to within `allowed`."""
         (nodes, durations), period = self.profile, self.profile.period / times
         if (self.turns % times).any():
             return None
@@ -56,8 +55,8 @@ class Cycle:
         pieces = np.append(durations[:count], period - edges[count - 1])
         if pieces[-1] < 0.3 * pieces[-2]:
             pieces = np.append(pieces[:-2], pieces[-2:].sum())
-        first, second = (Profile.of(lambda t, k=k: self.profile.at(t + k * period), pieces) for k in (0, 1))  # type: ignore[misc]
-        if (np.abs(second.nodes - first.nodes - (nodes[-1] - nodes[0]) / times) > REPEATS * sizes).any():
+        first, second = Profile.of(self.profile.at, pieces), Profile.of(lambda t: self.profile.at(t + period), pieces)
+        if (np.abs(second.nodes - first.nodes - (nodes[-1] - nodes[0]) / times) > allowed).any():
             return None
         return replace(self, profile=first, turns=self.turns // times, tangent=None)
 

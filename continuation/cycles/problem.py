@@ -18,7 +18,7 @@ from systems.jit import Floats
 
 # At the default tolerance: the last Legendre coefficient on an interval, as a share of the amplitude. The polynomial's
 # error is about a hundredth of this, and that of the mesh points, the period and the parameters about its square.
-MESH_TOLERANCE = 1e-6
+MESH_TOLERANCE = 1e-7
 # Newton's last correction may be this many tolerances, since the error that it leaves is about its square.
 LAST_CORRECTION = 100.0
 REMESH_LOAD = 1.25  # An interval that should be this many intervals calls for a new mesh,
