@@ -69,7 +69,6 @@ class CycleProblem(Periodic):
     def __init__(self, task: Task, field: Field, cycle: Cycle, junctions: Junctions, **settings: Any) -> None:
         super().__init__(task, "cycle", field, cycle, **settings)
         self.junctions = junctions
-        self.first_reach = np.zeros(self.size)
         self._here: Point | None = None
         self._parity, self._frozen = 1.0, False
         self._pending: list[tuple[str, Point]] = []  # what `pace` has located in the step ahead
@@ -92,17 +91,16 @@ class CycleProblem(Periodic):
 
     def singular(self, cycle: Cycle, tangent: Floats) -> Point:
         """A start at a point where branches meet."""
-        notes: Any = Notes(np.zeros(self.rank, dtype=complex), np.zeros(2), 0.0)
+        notes = Notes(np.zeros(self.rank, dtype=complex), np.zeros(2), 0.0)
         return Point(cycle.unknowns, tangent / self.length(tangent), np.zeros(2), notes)
 
     def begin(self, start: Point) -> None:
         self._here, self._parity, self._frozen, self._lingering = start, 1.0, False, (math.nan, math.nan)
-        if len(self.rows) == 0 and not self.first_reach.any():
-            self.first_reach, self._first_scales = self.reach + 1e-300, self.scales.copy()
-        self.reach, self.scales, self._weights = self.first_reach, self._first_scales.copy(), np.zeros(0)
+        super().begin(start)
+        self._largest = LARGEST * np.maximum(self.scales[: self.size], self.task.scales)
 
     def reverse(self, start: Point) -> Point:
-        notes: Any = start.notes._replace(orientation=-start.notes.orientation)  # type: ignore[attr-defined]
+        notes = start.notes._replace(orientation=-start.notes.orientation)
         return start._replace(tangent=-start.tangent, notes=notes)
 
     def adapt(self, point: Point) -> Point:
@@ -156,7 +154,7 @@ class CycleProblem(Periodic):
             self._end_if_lingering(point, growth)
         if self.ending is None and self.rows[-1]["period"] > LONGEST * self.rows[0]["period"]:
             self.end("long-period")
-        if self.ending is None and (self.scales[: self.size] > LARGEST * self._typical()).any():
+        if self.ending is None and (self.scales[: self.size] > self._largest).any():
             self.end("unbounded")
 
     def course(self, cycle: Cycle) -> tuple[Floats, Floats, Logarithms]:
@@ -175,9 +173,6 @@ class CycleProblem(Periodic):
         moved = Cycle(self.field.profile(u), u[-1:], cycle.turns)
         place, beside = (np.append(self.fingerprint(c), c.parameters) for c in (cycle, moved))
         return place, beside - place, np.append(self.units(), self.spans)
-
-    def _typical(self) -> Floats:
-        return np.maximum(self._first_scales[: self.size], self.task.scales)
 
     def _swing(self, u: Floats) -> Floats:
         """The nodes less their mean, in the scales, as one vector."""
@@ -228,7 +223,7 @@ class CycleProblem(Periodic):
             return None
         if (share := self._zero(before, after, row, measure, 1e-8)) is None:
             return None
-        logarithms: Any = self.multipliers()
+        logarithms = self.multipliers()
         tangent = before.tangent + share * (after.tangent - before.tangent)
         u = _between(before, after, self.length(after.u - before.u), share)
         return Point(u, tangent, here.tests, here.notes._replace(logarithms=logarithms))
@@ -268,7 +263,10 @@ class CycleProblem(Periodic):
         elif len(on_circle) and (angle := abs(on_circle[0].imag)) and abs(math.sin(angle)) > 1e-3:
             self.note("torus", angle=angle, **({"multiplicity": len(on_circle) // 2} if len(on_circle) > 2 else {}))
         elif len(on_circle):
-            self.note("flip" if on_circle[0].imag > 1 or on_circle[0].imag < -1 else "branch-point", multiplicity=len(on_circle))
+            self.note(
+                "flip" if on_circle[0].imag > 1 or on_circle[0].imag < -1 else "branch-point",
+                multiplicity=len(on_circle),
+            )
 
     def _meet_branch(self, point: Point) -> None:
         cycle: Cycle = self.records[-1]
@@ -320,7 +318,9 @@ class CycleProblem(Periodic):
         other.rescale(point.u)
         if (across := second_null_vector(other, point.u, point.tangent)) is None:
             return None
-        before, after = (other.settle(point.u + side * across, other.weights(across) * across) for side in (-0.02, 0.02))
+        before, after = (
+            other.settle(point.u + side * across, other.weights(across) * across) for side in (-0.02, 0.02)
+        )
         return before and after and other._branch_point(before, after)
 
     def _marks_before(self, point: Point, limit: float) -> bool:
@@ -346,8 +346,8 @@ class CycleProblem(Periodic):
         if hopf is None:
             parameters = np.array([limit])
             found = limits.equilibrium_near(self.field, centre, parameters, self.scales[: self.size])
-            state = dict(zip(self.variables, (centre if found is None else found).tolist(), strict=True))
-            hopf = Landmark("hopf", "cycle", {name: float(limit)}, state, period)
+            named = dict(zip(self.variables, (centre if found is None else found).tolist(), strict=True))
+            hopf = Landmark("hopf", "cycle", {name: float(limit)}, named, period)
         state = np.array(list(hopf.state.values()))
         profile = self.records[-1].profile
         still = profile._replace(durations=profile.durations * ((hopf.period or period) / profile.period))

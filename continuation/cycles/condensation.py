@@ -2,7 +2,8 @@
 
 The unknowns are z at every node, the logarithm of each interval's duration, and the scalars q. Each interval is first
 condensed to a link between its two ends. The chain of links is then reduced by reflections, which is stable however
-much the flow stretches. Everything here is in units of `scales`, which lists those of z and then those of q.
+much the flow stretches. Everything here is in units of `scales`, which has a row for each mesh point, listing
+those of z and then those of q.
 
 A joint is z at a mesh point, with the log duration of the interval that starts there. Linear relations are rows of
 coefficients that end with a constant term, and sum to zero.
@@ -64,12 +65,12 @@ def couple_stages(matrix: Floats, size: int) -> None:
 
 
 @kernel
-def _slide(link: Floats, nodes: Floats, first: int, duration: float, following: float, scales: Floats) -> None:
+def _slide(link: Floats, nodes: Floats, first: int, duration: float, following: float, metric: Floats) -> None:
     """The link's last row: the change is orthogonal to a slide of the mesh point at the interval's end."""
     size = nodes.shape[1]
     link[size, size], link[size, 2 * size + 1] = STRETCH_PRICE, -STRETCH_PRICE * duration / following
     for a in range(size):
-        link[size, size + 1 + a] = _combine(END_SLOPE, nodes, first, a) / scales[a]
+        link[size, size + 1 + a] = _combine(END_SLOPE, nodes, first, a) * metric[a]
     largest = 0.0
     for column in range(size, 2 * size + 2):
         largest = max(largest, abs(link[size, column]))
@@ -79,27 +80,30 @@ def _slide(link: Floats, nodes: Floats, first: int, duration: float, following: 
 
 @entry
 def condense(
-    nodes: Floats, durations: Floats, field: Floats, jacobians: Floats, scales: Floats
+    nodes: Floats, durations: Floats, field: Floats, jacobians: Floats, scales: Floats, norm: Floats
 ) -> tuple[Floats, Floats]:
-    """For each interval, its stages' response to (its joint, q, 1), and its link over (its joint, the next, q, 1)."""
-    count, size, width = len(durations), nodes.shape[1], len(scales)
+    """For each interval, its stages' response to (its joint, q, 1), and its link over (its joint, the next, q, 1).
+
+    `norm` has the scales of z in the norm by which mesh points slide.
+    """
+    count, size, width = len(durations), nodes.shape[1], scales.shape[1]
     stages, joint = DEGREE * size, size + 1
     responses, links = np.empty((count, stages, width + 2)), np.zeros((count, joint, joint + width + 2))
-    matrix, inverse = padded(stages, stages + width + 2), np.empty(size)
-    for a in range(size):
-        inverse[a] = 1.0 / scales[a]
+    matrix, inverse, metric = padded(stages, stages + width + 2), np.empty(size), np.empty(size)
     for j in range(count):
         first, duration = j * SPAN, durations[j]
+        for a in range(size):
+            inverse[a], metric[a] = 1.0 / scales[j, a], scales[j + 1, a] / norm[a] ** 2
         couple_stages(matrix, size)
         for stage in range(DEGREE):
             node = first + 1 + stage
             for a in range(size):
                 row, factor = stage * size + a, duration * inverse[a]
                 for b in range(size):
-                    matrix[row, stage * size + b] -= factor * jacobians[node, a, b] * scales[b]
+                    matrix[row, stage * size + b] -= factor * jacobians[node, a, b] * scales[j, b]
                 matrix[row, stages + size] = factor * field[node, a]
                 for b in range(size, width):
-                    matrix[row, stages + 1 + b] = factor * jacobians[node, a, b] * scales[b]
+                    matrix[row, stages + 1 + b] = factor * jacobians[node, a, b] * scales[j, b]
                 slope = _combine(SLOPES[stage + 1], nodes, first, a)
                 matrix[row, stages + width + 1] = factor * field[node, a] - slope * inverse[a]
         solve_in_place(matrix, stages)
@@ -110,10 +114,10 @@ def condense(
                     links[j, a, column if column < joint else column + joint] += END_VALUE[stage + 1] * value
         for a in range(size):
             links[j, a, a] += END_VALUE[0]
-            links[j, a, joint + a] = -1.0
+            links[j, a, joint + a] = -scales[j + 1, a] * inverse[a]
             gap = _combine(END_VALUE, nodes, first, a) - (nodes[first + SPAN, a] - nodes[first, a])
             links[j, a, -1] += gap * inverse[a]
-        _slide(links[j], nodes, first, duration, durations[(j + 1) % count], scales)
+        _slide(links[j], nodes, first, duration, durations[(j + 1) % count], metric)
     return responses, links
 
 
@@ -147,7 +151,7 @@ def _reduce(responses: Floats, links: Floats, rows: Floats, scales: Floats) -> t
     pivots = np.empty((count, joint, joint + length))
     for j in range(count):
         for k in range(len(rows)):
-            _gather(work, 2 * joint + k, rows[k], responses[j], j, count, scales)
+            _gather(work, 2 * joint + k, rows[k], responses[j], j, count, scales[j])
         for a in range(joint):
             clear_row(work, joint + a)
             for b in range(joint):
@@ -188,15 +192,17 @@ def _close(work: Floats, ends: Floats, rows: Floats, values: Floats, count: int,
         matrix[row, side] = -work[at, 3 * joint + scalars]
     for k in range(len(ends)):
         for b in range(total):
-            unit = scales[size + b - 2 * joint] if b >= 2 * joint else scales[b % joint] if b % joint < size else 1.0
+            unit = scales[0, size + b - 2 * joint] if b >= 2 * joint else 1.0
+            if b < 2 * joint and b % joint < size:
+                unit = scales[b // joint * count, b % joint]
             matrix[joint + k, b] = ends[k, b] * unit
         matrix[joint + k, side] = -ends[k, total]
     for k in range(len(rows)):
         row = joint + len(ends) + k
         for a in range(size):
-            matrix[row, joint + a] += rows[k, count * SPAN * size + a] * scales[a]
+            matrix[row, joint + a] += rows[k, count * SPAN * size + a] * scales[count, a]
         for b in range(scalars):
-            matrix[row, 2 * joint + b] += rows[k, rows.shape[1] - scalars + b] * scales[size + b]
+            matrix[row, 2 * joint + b] += rows[k, rows.shape[1] - scalars + b] * scales[0, size + b]
         matrix[row, side] -= values[k]
     matrix[total - 1, side + 1] = 1.0
     for row in range(total, side):
@@ -224,9 +230,9 @@ def _expand(change: Floats, known: Floats, pivots: Floats, responses: Floats, sc
     count, joint, length = pivots.shape
     size, scalars = joint - 1, length - 3 * joint - 1
     for a in range(size):
-        change[count * SPAN * size + a] = known[a] * scales[a]
+        change[count * SPAN * size + a] = known[a] * scales[count, a]
     for b in range(scalars):
-        change[len(change) - scalars + b] = known[3 * joint + b] * scales[size + b]
+        change[len(change) - scalars + b] = known[3 * joint + b] * scales[0, size + b]
     for j in range(count - 1, -1, -1):
         for a in range(joint):
             known[joint + a] = known[a]
@@ -237,14 +243,14 @@ def _expand(change: Floats, known: Floats, pivots: Floats, responses: Floats, sc
             known[a] = total / pivots[j, a, a] if j else known[2 * joint + a]
         change[(count * SPAN + 1) * size + j] = known[size]
         for a in range(size):
-            change[j * SPAN * size + a] = known[a] * scales[a]
+            change[j * SPAN * size + a] = known[a] * scales[j, a]
             for stage in range(DEGREE):
                 total = 0.0
                 for b in range(joint):
                     total += responses[j, stage * size + a, b] * known[b]
                 for b in range(joint, responses.shape[2]):
                     total += responses[j, stage * size + a, b] * known[2 * joint + b]
-                change[(j * SPAN + 1 + stage) * size + a] = total * scales[a]
+                change[(j * SPAN + 1 + stage) * size + a] = total * scales[j, a]
 
 
 @entry

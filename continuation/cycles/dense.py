@@ -5,6 +5,7 @@ loops that the compiler vectorises by itself, cost several times the arithmetic.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,7 @@ TINY = 1e-300
 
 
 @intrinsic
-def add_row(_: Any, target: Any, row: Any, source: Any, other: Any, factor: Any, first: Any) -> Any:
-    """target[row, first:] += factor * source[other, first:], with `first` rounded down to a multiple of LANES."""
-
+def _add_row(_: Any, target: Any, row: Any, source: Any, other: Any, factor: Any, first: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, index = ir.VectorType(ir.DoubleType(), LANES), ir.IntType(64)
         into, out_of = (context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2))
@@ -41,6 +40,11 @@ def add_row(_: Any, target: Any, row: Any, source: Any, other: Any, factor: Any,
         return context.get_dummy_value()
 
     return types.void(target, types.int64, source, types.int64, types.float64, types.int64), generate
+
+
+add_row: Callable[[Floats, int, Floats, int, float, int], None] = _add_row  # type: ignore[assignment]
+"""(target, row, source, other, factor, first): target[row, first:] += factor * source[other, first:], with `first`
+rounded down to a multiple of LANES."""
 
 
 @either_way

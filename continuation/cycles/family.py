@@ -30,7 +30,7 @@ LOOKS_KNOWN = 0.02  # A simulated orbit this near to a stable stretch of a branc
 SAME_CYCLE = 1e-5
 REPEATS = 1e-5  # as a share of the amplitudes
 SHALLOWER = 3  # Doublings of unstable cycles are followed this many levels less deep than those of stable ones.
-SHARP_FLIP = 1e-7  # No branch is started from a flip within this share of the range of a fold.
+SHARP_FLIP = 1e-6  # No branch is started from a flip within this share of the range of a fold.
 
 
 class Start(NamedTuple):
@@ -95,9 +95,11 @@ class Cycles:
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
         cycle = landmark.solution
-        if "multiplicity" in landmark.details and (landmark.kind == "hopf" or isinstance(cycle, Cycle)):
-            if landmark.kind != "torus":
-                self.task.warn(f"The {landmark.kind} at {landmark.place} is multiple, so some cycles born there may be missing.")
+        starts_cycles = landmark.kind == "hopf" or (isinstance(cycle, Cycle) and landmark.kind != "torus")
+        if starts_cycles and "multiplicity" in landmark.details:
+            self.task.warn(
+                    f"The {landmark.kind} at {landmark.place} is multiple, so some cycles born there may be missing."
+                )
         if landmark.kind == "hopf":
             yield from self._from_hopf(landmark)
         elif cycle is None and landmark.on == "cycle" and landmark.period:

@@ -68,18 +68,16 @@ class Field:
         return cls(system, system.field, columns - (columns > system.size), 0)
 
     @classmethod
-    def extended(
-        cls, system: System, name: str, build: Callable[[], tuple[Sequence[Expression], ...]]
-    ) -> "Field":
-        """The model with further variables. `build` gives their symbols, their rates, and the extra scalars' symbols."""
+    def extended(cls, system: System, name: str, build: Callable[[], tuple[Sequence[Expression], ...]]) -> "Field":
+        """The model with further variables. `build` gives their symbols, their rates, and any extra scalars."""
 
         def compile_field() -> tuple[Compiled, int]:
             equations = system.equations
             variables, rates, extras = build()
             if equations.depends_on_time:
-                time = {TIME: PHASE * equations.forcing_period}
-                variables, rates = (PHASE, *variables), (1 / equations.forcing_period, *rates)
-                rates = [rate.xreplace(time) for rate in (*equations.field, *rates)]
+                period: Expression = equations.forcing_period
+                variables, rates = (PHASE, *variables), (1 / period, *rates)
+                rates = [rate.xreplace({TIME: PHASE * period}) for rate in (*equations.field, *rates)]
             else:
                 rates = (*equations.field, *rates)
             unknowns = (*equations.state, *variables, *extras)

@@ -136,14 +136,16 @@ def _factors(
     factors, volumes = np.empty((count, size, size)), divergences(jacobians, durations, size)
     before, after = np.empty(size), np.empty(size)
     for j in range(count):
+        following = (j + 1) % count
         needed = _rate(jacobians, j, size) * durations[j] / REACH
-        source = _transport(jacobians, j, durations[j], scales, size, needed) if needed > 1.0 else links[j]
+        source = _transport(jacobians, j, durations[j], scales[j], size, needed) if needed > 1.0 else links[j]
         for a in range(size):
+            volumes[j] += math.log(scales[j, a] / scales[following, a])
             for b in range(size):
-                factors[j, a, b] = source[a, b]
+                factors[j, a, b] = source[a, b] * scales[j, a] / scales[following, a]
         if rank < size:
-            speed = _mirror(before, field[j * SPAN], scales)
-            volumes[j] -= math.log(_mirror(after, field[(j + 1) % count * SPAN], scales) / speed)
+            speed = _mirror(before, field[j * SPAN], scales[j])
+            volumes[j] -= math.log(_mirror(after, field[following * SPAN], scales[following]) / speed)
             _reflect(factors[j], before, after)
         if needed <= EVEN_STEPS:
             volumes[j] = math.nan  # The factor is right as it is.

@@ -20,8 +20,8 @@ POWERS = np.linalg.inv(np.vander(2 * NODES - 1, increasing=True))
 
 _slopes = 2 * legendre.legder(LEGENDRE)
 SLOPES = np.ascontiguousarray(legendre.legval(2 * NODES - 1, _slopes).T)  # from values to derivatives at the nodes
-END_VALUE = legendre.legval(1.0, LEGENDRE)
-END_SLOPE = legendre.legval(1.0, _slopes)
+END_VALUE = LEGENDRE.sum(axis=0)
+END_SLOPE = _slopes.sum(axis=0)
 
 # From values at the Gauss points alone to the coefficients of the powers of 2t - 1.
 STAGE_POWERS = np.linalg.inv(np.vander(_roots, increasing=True))

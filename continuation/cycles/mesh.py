@@ -12,7 +12,6 @@ LARGEST_MERGE = 2.5  # One adaptation lengthens an interval by at most this fact
 GRADING = 1.2  # and lengths change with time by at most this slope, which is a factor of 4 between neighbours.
 # A variable that keeps its sign, such as a population, is also resolved relative to this multiple of its local value.
 LOCAL_SIZE = 100.0
-SMALLEST_LOCAL_SIZE = 1e-13
 USUAL_DECAY = 0.05  # of one Legendre coefficient to the one before, on a well resolved interval
 PEAK_ITERATIONS = 4
 
@@ -102,22 +101,44 @@ def outline(nodes: Floats, durations: Floats) -> Floats:
 
 
 @entry
-def loads(nodes: Floats, sizes: Floats, signed: int, tolerance: float) -> Floats:
-    """How many intervals each interval should be for its last Legendre coefficient to be `tolerance` times `sizes`.
+def extent(nodes: Floats) -> tuple[Floats, Floats]:
+    """Each variable's range over the nodes, and its largest magnitude."""
+    ranges, magnitudes = np.empty(nodes.shape[1]), np.empty(nodes.shape[1])
+    for a in range(nodes.shape[1]):
+        highest = lowest = nodes[0, a]
+        for node in range(len(nodes)):
+            highest, lowest = max(highest, nodes[node, a]), min(lowest, nodes[node, a])
+        ranges[a], magnitudes[a] = highest - lowest, max(highest, -lowest)
+    return ranges, magnitudes
 
-    The first `signed` variables are also held to their local values, if they keep their sign.
+
+@entry
+def local_scales(nodes: Floats, scales: Floats, sizes: Floats, signed: int) -> Floats:
+    """`scales` at each mesh point, lowered where one of the first `signed` variables keeps its sign and nears zero.
+
+    How near a population comes to zero decides when it is back, so its digits matter however small it is.
     """
-    count = len(nodes) // SPAN
+    local = np.empty((len(nodes) // SPAN + 1, len(scales)))
+    for a in range(len(scales)):
+        keeps_sign, largest = a < signed, 0.0
+        for node in range(len(nodes) if keeps_sign else 0):
+            keeps_sign &= (nodes[node, a] > 0.0) == (nodes[0, a] > 0.0) and nodes[node, a] != 0.0
+            largest = max(largest, abs(nodes[node, a]))
+        for j in range(len(local)):
+            local[j, a] = scales[a]
+            if keeps_sign and largest >= sizes[a]:  # Otherwise it may be rounding noise.
+                local[j, a] = min(scales[a], LOCAL_SIZE * abs(nodes[j * SPAN, a]))
+    return local
+
+
+@entry
+def loads(nodes: Floats, sizes: Floats, signed: int, tolerance: float) -> Floats:
+    """How many intervals each interval should be for its last Legendre coefficient to be `tolerance` times `sizes`."""
+    count, local = len(nodes) // SPAN, local_scales(nodes, sizes, sizes, signed)
     errors = np.zeros(count)
     for a in range(nodes.shape[1]):
-        keeps_sign = a < signed
-        for node in range(len(nodes)):
-            keeps_sign &= nodes[node, a] * nodes[0, a] > 0.0
         for j in range(count):
-            size = sizes[a]
-            if keeps_sign:
-                local = max(abs(nodes[j * SPAN, a]), abs(nodes[(j + 1) * SPAN, a]), SMALLEST_LOCAL_SIZE * size)
-                size = min(size, LOCAL_SIZE * local)
+            size = max(local[j, a], local[j + 1, a])
             # Either coefficient alone can vanish by symmetry.
             last, before = _coefficient(LEGENDRE, DEGREE, nodes, j, a), _coefficient(LEGENDRE, DEGREE - 1, nodes, j, a)
             errors[j] = max(errors[j], math.sqrt(last**2 + (USUAL_DECAY * before) ** 2) / size)

@@ -93,7 +93,7 @@ class Periodic(Collocation):
     def multipliers(self) -> Logarithms:
         """The logarithms of the multipliers at the last linearization."""
         durations = self.profile.durations
-        return log_multipliers(self.links, self.rates, self.jacobians, durations, self.scales, self.size, self.rank)
+        return log_multipliers(self.links, self.rates, self.jacobians, durations, self.local, self.size, self.rank)
 
     def record(self, point: Point) -> Cycle:
         nodes, durations = self.field.profile(point.u)

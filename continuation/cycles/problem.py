@@ -10,7 +10,7 @@ import numpy as np
 from continuation.cycles.condensation import STRETCH_PRICE, condense, solve_chain
 from continuation.cycles.field import Field, Profile
 from continuation.cycles.gauss import DEGREE
-from continuation.cycles.mesh import even_mesh, loads
+from continuation.cycles.mesh import even_mesh, extent, loads, local_scales
 from continuation.engine import Ending, Point, correct, inner
 from continuation.family import Options, Task
 from continuation.tracer import Tracer
@@ -54,7 +54,7 @@ class Collocation(Tracer):
         self.scales[-len(self.spans) :] = self.spans * (PARAMETER_STEP / LARGEST_STEP)
         self.sizes = np.ones(field.size)  # against which errors are measured
         self.reach = np.zeros(self.size)  # the largest amplitudes so far
-        self._weights = np.zeros(0)
+        self._first: tuple[Floats, ...] | None = None
 
     @abstractmethod
     def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
@@ -66,7 +66,7 @@ class Collocation(Tracer):
         if not finite or not 0 < durations.min() <= durations.max() < math.inf:
             return False
         try:
-            self._responses, self.links = condense(nodes, durations, self.rates, self.jacobians, self.scales)
+            self._responses, self.links = condense(nodes, durations, self.rates, self.jacobians, self.local, self.scales)
             self._ends, self._integrals, self._residuals = self.conditions(u)
         except np.linalg.LinAlgError:
             return False
@@ -76,40 +76,43 @@ class Collocation(Tracer):
         rows = row[None] if self._integrals is None else np.vstack([self._integrals, row])
         values = np.append(self._residuals, offset) if offset or len(rows) > 1 else _NO_VALUES
         correction, direction, self.sign, self.log_determinant = solve_chain(
-            self._responses, self.links, self._ends, rows, values, self.scales
+            self._responses, self.links, self._ends, rows, values, self.local
         )
         return correction, direction
 
     def weights(self, u: Floats) -> Floats:
-        """Every interval counts alike, however short, so that the norm sees the fast parts of a stiff orbit."""
-        if len(self._weights) != len(u):
-            field, self._weights = self.field, np.empty(len(u))
-            inverse, nodes = self.scales**-2, field.nodes(self._weights)
-            share = 1 / math.sqrt(field.size)
-            nodes[:] = inverse[: field.size] * (share / len(nodes))
-            field.stretches(self._weights)[:] = STRETCH_PRICE * share / field.count(u)
-            self._weights[-field.scalars :] = inverse[field.size :]
         return self._weights
 
     def length(self, change: Floats) -> float:
         return math.sqrt(inner(change, change, self.weights(change)))
 
     def rescale(self, u: Floats) -> None:
-        """Take the scales and the sizes of errors from a solution."""
-        nodes, n = self.field.nodes(u), self.size
-        columns = np.ascontiguousarray(nodes.T)
-        highest, lowest = columns.max(axis=1), columns.min(axis=1)
-        amplitudes, values = (highest - lowest)[:n], np.maximum(highest, -lowest)[:n]
-        typical = np.maximum(values, self.task.scales)
+        """Take the scales and the sizes of errors from a solution, or from a guess on a new mesh."""
+        field, nodes = self.field, self.field.nodes(u)
+        self.choose_scales(u, *extent(nodes))
+        self.local = local_scales(nodes, self.scales, self.sizes, self.size)
+        # Every interval counts alike, however short, so that the norm sees the fast parts of a stiff orbit.
+        self._weights, inverse, share = np.empty(len(u)), self.scales**-2, 1 / math.sqrt(field.size)
+        field.nodes(self._weights)[:] = inverse[: field.size] * (share / len(nodes))
+        field.stretches(self._weights)[:] = STRETCH_PRICE * share / field.count(u)
+        self._weights[-field.scalars :] = inverse[field.size :]
+
+    def choose_scales(self, u: Floats, ranges: Floats, magnitudes: Floats) -> None:
+        n = self.size
+        amplitudes, typical = ranges[:n], np.maximum(magnitudes[:n], self.task.scales)
         motion = (amplitudes / typical).max()
         floor = typical * (SHARE_OF_OTHERS * motion if motion > STILL else 1.0)
         self.reach = np.maximum(self.reach, amplitudes)
         self.sizes[:n] = np.maximum(amplitudes, SHARE_OF_OTHERS * floor)
+        floor = np.maximum(floor, SHARE_OF_VALUE * magnitudes[:n])
         self.scales[:n] = np.maximum(np.minimum(self.reach, AMPLITUDES * amplitudes), floor)
-        self.scales[:n] = np.maximum(self.scales[:n], SHARE_OF_VALUE * values)
         if self.field.forced:
-            self.sizes[n] = self.scales[n] = highest[n] - lowest[n]
-        self._weights = np.zeros(0)
+            self.sizes[n] = self.scales[n] = ranges[n]
+
+    def begin(self, start: Point) -> None:
+        if self._first is None:
+            self._first = self.reach, self.scales.copy(), self.sizes.copy(), self.local, self._weights
+        self.reach, self.scales[:], self.sizes[:], self.local, self._weights = self._first
 
     def loads(self, u: Floats) -> Floats:
         return loads(self.field.nodes(u), self.sizes, self.size, self.mesh_tolerance)
@@ -123,14 +126,14 @@ class Collocation(Tracer):
         point = point._replace(tangent=point.tangent / self.length(point.tangent))
         return self.remeshed(point) or point
 
-    def remeshed(self, point: Point, force: bool = False) -> Point | None:
+    def remeshed(self, point: Point) -> Point | None:
         """The same solution on a better mesh; None if its own will do, or if Newton's method fails on the new one."""
         load = self.loads(point.u)
-        if not force and load.max() < REMESH_LOAD and (load.mean() > IDLE_LOAD or len(load) <= DEGREE):
+        if load.max() < REMESH_LOAD and (load.mean() > IDLE_LOAD or len(load) <= DEGREE):
             return None
         profile, scalars = self.field.profile(point.u), self.field.scalars
         durations = even_mesh(profile.durations, load)
-        if len(durations) > MOST_INTERVALS or (not force and load.max() < 1 and len(durations) >= len(load)):
+        if len(durations) > MOST_INTERVALS or (load.max() < 1 and len(durations) >= len(load)):
             return None
         # The nodes move along the tangent with their own times, so both parts of it carry over by interpolation.
         moved = Profile(self.field.nodes(point.tangent), profile.durations)
@@ -139,8 +142,11 @@ class Collocation(Tracer):
         stretches = np.diff(np.interp(np.concatenate([[0.0], np.cumsum(durations)]), edges, drift)) / durations
         tangent = np.concatenate([Profile.of(moved.at, durations).nodes.ravel(), stretches, point.tangent[-scalars:]])
         guess = Profile.of(profile.at, durations).unknowns(point.u[-scalars:])
-        fresh = self.settle(guess, self.weights(guess) * tangent)
-        return fresh and fresh._replace(tests=point.tests)
+        self.rescale(guess)
+        if fresh := self.settle(guess, self.weights(guess) * tangent):
+            return fresh._replace(tests=point.tests)
+        self.rescale(point.u)
+        return None
 
     def settle(self, guess: Floats, row: Floats) -> Point | None:
         """The solution in the hyperplane through `guess` that is normal to `row`."""
