@@ -1,5 +1,6 @@
 """What the drivers return: branches, special points, steps and regions, as plain data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from fractions import Fraction
 from typing import Any
@@ -27,6 +28,8 @@ class Branch:
     rotation: Fraction | None = None
     word: str | None = None
     length: int | None = None
+    # For a row of a branch of cycles: times through one period, the states then, and the non-trivial multipliers.
+    cycle_at: Callable[[int], tuple[NDArray[Any], ...]] | None = field(default=None, repr=False, compare=False)
 
 
 @dataclass

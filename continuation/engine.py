@@ -7,7 +7,7 @@ part of Python and NumPy that Numba accepts.
 
 import math
 from enum import IntEnum
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Point(NamedTuple):
     u: Floats  # the unknowns, parameters last
     tangent: Floats  # of unit length in the problem's weights
     tests: Floats
-    notes: Floats  # whatever else the problem worked out here; the engine only carries it
+    notes: Any  # whatever else the problem worked out here; the engine only carries it
 
 
 class Control(NamedTuple):
@@ -76,7 +76,7 @@ class Problem(Protocol):
     def weights(self, u: Floats) -> Floats:
         """The diagonal of an inner product in which units do not matter."""
 
-    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats]:
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
         """The test functions and the notes, just after `linearize` within a tolerance of `u`."""
 
     def pace(self, here: Point, there: Point) -> float:
@@ -134,7 +134,7 @@ def correct_at(problem: Problem, guess: Floats, index: int, sign: float, toleran
 
 
 @either_way
-def _between(here: Point, there: Point, length: float, share: float) -> Floats:
+def between(here: Point, there: Point, length: float, share: float) -> Floats:
     """The cubic through two points with their tangents."""
     rest = 1.0 - share
     a, b = rest * rest * (1.0 + 2.0 * share), share * share * (1.0 + 2.0 * rest)
@@ -169,7 +169,7 @@ def _root(
         share = at_new / (at_new - at_old)
         if length * share <= LOCATION_GAIN * control.tolerance and new.u is not there.u:
             break
-        guess = _between(new, old, forward * length, share)
+        guess = between(new, old, forward * length, share)
         point, failure = correct(problem, guess, row, control.tolerance)
         if failure != Ending.NONE:
             return new, length * share <= NOISE_ALLOWANCE * control.tolerance
@@ -193,7 +193,7 @@ def _crossing(
     weights = problem.weights(here.u)
     length, rise = _distance(here, there, weights), there.u[index] - here.u[index]
     if abs(length * (there.tangent[index] - here.tangent[index])) < 0.5 * abs(rise):
-        guess = _between(here, there, length, (level - here.u[index]) / rise)
+        guess = between(here, there, length, (level - here.u[index]) / rise)
         guess[index] = level
         point, failure = correct_at(problem, guess, index, math.copysign(1.0, rise), control.tolerance)
         if failure == Ending.NONE and _distance(here, point, weights) <= 1.1 * length:

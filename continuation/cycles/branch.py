@@ -14,7 +14,7 @@ from continuation.cycles.mesh import node_times
 from continuation.cycles.periodic import Cycle, Periodic
 from continuation.cycles.problem import holding
 from continuation.cycles.starts import second_null_vector
-from continuation.engine import STEP, Point, _between
+from continuation.engine import STEP, Point, between
 from continuation.family import Landmark, Task
 from systems.jit import Floats
 
@@ -34,7 +34,9 @@ HOPF_REACHED = 1e-6
 SNIC_REACHED = 1e-7
 SADDLE_REACHED = 2e-9
 SMALL_CYCLE = 0.03  # as a share of the largest on the branch
-LINGERING = 1e-4  # The parameter moves by less than this share of its range as the period grows e-fold.
+SPIRAL_TURN = 2.0  # radians round a saddle-focus added in one step; its folds come every half turn
+NEAR_SADDLE = 0.05
+LINGERING = 3e-2  # The parameter moves by less than this share of its range as the period grows e-fold.
 AT_SADDLE = 1e-5  # Nearer than this to a saddle, the flow's direction is too uncertain for multipliers.
 ON_SADDLE = 1e-11
 SNIC_POWER = 0.15  # how far the power law between parameter and period may be from -2
@@ -47,6 +49,16 @@ class Notes(NamedTuple):
     logarithms: Logarithms  # of the multipliers
     tests: Floats  # as they are, while the engine's fold test ignores branch points
     orientation: float  # the sign of the determinant with the tangent as last row, or 0 at a singular point
+
+
+class Approach(NamedTuple):
+    """How a step stood to a loop through an equilibrium."""
+
+    parameter: float = math.nan
+    log_period: float = math.nan
+    slope: float = math.nan  # of the parameter by the log period
+    distance: float = math.nan  # from the nearest saddle, as a share of the amplitudes
+    spiral: float = 0.0  # the frequency of that saddle's leading eigenvalue
 
 
 @dataclass
@@ -72,7 +84,7 @@ class CycleProblem(Periodic):
         self._here: Point | None = None
         self._parity, self._frozen = 1.0, False
         self._pending: list[tuple[str, Point]] = []  # what `pace` has located in the step ahead
-        self._lingering = (math.nan, math.nan)  # the last step's log period, and the parameter's slope by it
+        self._approach = Approach()
 
     def conditions(self, u: Floats) -> tuple[Floats, None, Floats]:
         return self.close_ends(u), None, np.zeros(0)
@@ -95,7 +107,7 @@ class CycleProblem(Periodic):
         return Point(cycle.unknowns, tangent / self.length(tangent), np.zeros(2), notes)
 
     def begin(self, start: Point) -> None:
-        self._here, self._parity, self._frozen, self._lingering = start, 1.0, False, (math.nan, math.nan)
+        self._here, self._parity, self._frozen, self._approach = start, 1.0, False, Approach()
         super().begin(start)
         self._largest = LARGEST * np.maximum(self.scales[: self.size], self.task.scales)
 
@@ -126,6 +138,9 @@ class CycleProblem(Periodic):
         length = self.length(there.u - here.u)
         moved = spectrum.movement(here.notes.logarithms, there.notes.logarithms) if self.rank > 1 else 0.0
         strain = max(super().pace(here, there), min(moved / MULTIPLIER_MOVE, length / SHARP), self._loss(here, there))
+        if self._approach.spiral and not self._frozen:
+            added = self.field.profile(there.u).period - self.field.profile(here.u).period
+            strain = max(strain, added * self._approach.spiral / SPIRAL_TURN)
         if strain > 1.0 or self._frozen:
             return strain
         return strain if self._locate_crossings(here, there, length < SHARP * PINCH) else math.inf
@@ -202,6 +217,8 @@ class CycleProblem(Periodic):
                 return False
         else:
             return True
+        if point and kind == "branch-point" and abs(spectrum.real_tests(point.notes.logarithms)[FOLD]) > 0.5:
+            return is_short
         if point:
             self._pending.append((kind, point))
         return point is not None or is_short
@@ -218,14 +235,14 @@ class CycleProblem(Periodic):
         row, length = self.weights(here.u) * (there.u - here.u), self.length(there.u - here.u)
         if (share := self._zero(here, there, row, measure, 0.1 * PINCH)) is None:
             return None
-        before, after = (self.settle(_between(here, there, length, share + side), row) for side in (-PINCH, PINCH))
+        before, after = (self.settle(between(here, there, length, share + side), row) for side in (-PINCH, PINCH))
         if not (before and after) or self.length(after.u - before.u) > 3 * PINCH * length:
             return None
         if (share := self._zero(before, after, row, measure, 1e-8)) is None:
             return None
         logarithms = self.multipliers()
         tangent = before.tangent + share * (after.tangent - before.tangent)
-        u = _between(before, after, self.length(after.u - before.u), share)
+        u = between(before, after, self.length(after.u - before.u), share)
         return Point(u, tangent, here.tests, here.notes._replace(logarithms=logarithms))
 
     def _zero(self, a: Point, b: Point, row: Floats, measure: Callable[[], float], tolerance: float) -> float | None:
@@ -233,7 +250,7 @@ class CycleProblem(Periodic):
         length = self.length(b.u - a.u)
 
         def value(share: float) -> float:
-            if not self.linearize(_between(a, b, length, share)):
+            if not self.linearize(between(a, b, length, share)):
                 return math.nan
             self.solve(row, 0.0)
             return measure()
@@ -270,7 +287,7 @@ class CycleProblem(Periodic):
 
     def _meet_branch(self, point: Point) -> None:
         cycle: Cycle = self.records[-1]
-        half = cycle.part(2, NEARLY_REPEATS * self.sizes)
+        half = cycle.part(2, NEARLY_REPEATS * self.scales[: self.base])
         if half and (parent := self._flip_near(replace(half, doublings=max(self.doublings - 1, 0)))):
             self.landmarks.append(parent)
             self.rows[-1] |= parent.parameters
@@ -331,7 +348,10 @@ class CycleProblem(Periodic):
 
     def _end_if_shrunk(self, point: Point, growth: float) -> None:
         """Near a Hopf point the parameter, the period and the means change as the square of the amplitude."""
-        if self.turns.any() or (self.outline[0] - self.outline[1] > SMALL_CYCLE * self.reach.clip(self.sizes)).all():
+        if (
+            self.turns.any()
+            or (self.outline[0] - self.outline[1] > SMALL_CYCLE * np.maximum(self.reach, self.sizes)).all()
+        ):
             return
         swing = self._swing(point.u)
         rate = swing @ self._swing(point.tangent) / (swing @ swing)
@@ -369,20 +389,22 @@ class CycleProblem(Periodic):
     def _end_if_lingering(self, point: Point, growth: float) -> None:
         """The parameter's slope by the log period falls exponentially near a saddle, and as a square at a fold."""
         slope = point.tangent[-1] / growth if growth > 0 else math.inf
-        log_period, span = math.log(self.rows[-1]["period"]), self.spans[0]
-        (earlier, before), self._lingering = self._lingering, (log_period, slope)
-        if not (abs(slope) < LINGERING * span and log_period > earlier):
+        log_period, span, last = math.log(self.rows[-1]["period"]), self.spans[0], self._approach
+        self._approach = Approach(point.u[-1], log_period, slope)
+        if not (abs(slope) < LINGERING * span and log_period > last.log_period):
             return
         nodes, parameters = self.field.nodes(point.u), point.u[-1:]
-        found = limits.passages(self.field, nodes, parameters, self.sizes, limits.APART)
-        nearest = min(found, key=lambda passage: passage.distance, default=None)
-        if nearest:
-            self._frozen |= nearest.distance < AT_SADDLE and self.rank > 1
-            settled = abs(slope) < SADDLE_REACHED * span and abs(before) < LINGERING * span
-            if settled or nearest.distance < ON_SADDLE:
-                self._end_at(limits.connection_kind(found, self.periods, self.sizes), point.u[-1], nearest.equilibrium)
-        elif abs(slope) < SNIC_REACHED * span and slope * before > 0:
-            power, limit = math.log(slope / before) / (log_period - earlier), point.u[-1] + slope / 2
+        found = limits.passages(self.field, nodes, parameters, self.sizes, NEAR_SADDLE)
+        if nearest := min(found, key=lambda passage: passage.distance, default=None):
+            self._approach = self._approach._replace(distance=nearest.distance, spiral=nearest.spiral)
+            if nearest.distance < min(last.distance, limits.APART):
+                moved = abs(point.u[-1] - last.parameter)
+                self._frozen |= self.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span)
+                if max(abs(slope), 0.1 * moved) < SADDLE_REACHED * span or nearest.distance < ON_SADDLE:
+                    kind = limits.connection_kind(found, self.periods, self.sizes)
+                    self._end_at(kind, point.u[-1], nearest.equilibrium)
+        elif abs(slope) < SNIC_REACHED * span and slope * last.slope > 0:
+            power, limit = math.log(slope / last.slope) / (log_period - last.log_period), point.u[-1] + slope / 2
             slow = limits.slow_nodes(self.field.sample(nodes, parameters)[0], self.sizes)
             if abs(power + 2) < SNIC_POWER and slow and not self._marks_before(point, limit):
                 fold = self._known("fold", limit, nodes[slow[0]], 0.05)

@@ -33,7 +33,7 @@ def sample(
     for node in range(count):
         for a in range(size):
             arguments[a] = nodes[node, a]
-        call_native(address, data, out, arguments)
+        call_native(address, data, out, arguments)  # type: ignore[call-arg]
         for a in range(size):
             field[node, a] = out[a]
             total += out[a]
@@ -81,15 +81,16 @@ def _slide(link: Floats, nodes: Floats, first: int, duration: float, following: 
 @entry
 def condense(
     nodes: Floats, durations: Floats, field: Floats, jacobians: Floats, scales: Floats, norm: Floats
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Floats, float]:
     """For each interval, its stages' response to (its joint, q, 1), and its link over (its joint, the next, q, 1).
 
-    `norm` has the scales of z in the norm by which mesh points slide.
+    `norm` has the scales of z in the norm by which mesh points slide. The sign of the stages' determinant comes last.
     """
     count, size, width = len(durations), nodes.shape[1], scales.shape[1]
     stages, joint = DEGREE * size, size + 1
     responses, links = np.empty((count, stages, width + 2)), np.zeros((count, joint, joint + width + 2))
     matrix, inverse, metric = padded(stages, stages + width + 2), np.empty(size), np.empty(size)
+    sign = 1.0
     for j in range(count):
         first, duration = j * SPAN, durations[j]
         for a in range(size):
@@ -106,7 +107,7 @@ def condense(
                     matrix[row, stages + 1 + b] = factor * jacobians[node, a, b] * scales[j, b]
                 slope = _combine(SLOPES[stage + 1], nodes, first, a)
                 matrix[row, stages + width + 1] = factor * field[node, a] - slope * inverse[a]
-        solve_in_place(matrix, stages)
+        sign *= solve_in_place(matrix, stages)
         for stage in range(DEGREE):
             for a in range(size):
                 for column in range(width + 2):
@@ -118,7 +119,7 @@ def condense(
             gap = _combine(END_VALUE, nodes, first, a) - (nodes[first + SPAN, a] - nodes[first, a])
             links[j, a, -1] += gap * inverse[a]
         _slide(links[j], nodes, first, duration, durations[(j + 1) % count], metric)
-    return responses, links
+    return responses, links, sign
 
 
 @kernel

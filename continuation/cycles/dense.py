@@ -91,15 +91,18 @@ def eliminate(matrix: Floats, size: int) -> float:
 
 
 @either_way
-def solve_in_place(matrix: Floats, size: int) -> None:
-    """As `eliminate`, but by LAPACK where the matrix is large."""
+def solve_in_place(matrix: Floats, size: int) -> float:
+    """As `eliminate`, but by LAPACK where the matrix is large. Returns the sign of det A, or 1 if LAPACK was used."""
     if size < LAPACK_FROM:
-        eliminate(matrix, size)
-        return
+        sign = eliminate(matrix, size)
+        for k in range(size):
+            sign *= math.copysign(1.0, matrix[k, k])
+        return sign
     solution = np.linalg.solve(matrix[:, :size], matrix[:, size:])
     for row in range(size):
         for column in range(solution.shape[1]):
             matrix[row, size + column] = solution[row, column]
+    return 1.0
 
 
 @kernel

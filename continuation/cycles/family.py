@@ -11,8 +11,8 @@ from continuation.cycles.branch import CycleProblem, Junctions
 from continuation.cycles.field import Field
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import holding
-from continuation.cycles.simulation import LONGEST_ORBIT, guess_from, simulate
-from continuation.cycles.spectrum import CRITICAL
+from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, guess_from, simulate
+from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave, second_null_vector
 from continuation.engine import Point
 from continuation.family import Landmark, Seed, Task, Trace
@@ -28,6 +28,11 @@ MOST_KICKS = 4  # at one value of the parameter
 FIRST_STEP = 2e-3  # away from a singular point
 LOOKS_KNOWN = 0.02  # A simulated orbit this near to a stable stretch of a branch is on it.
 SAME_CYCLE = 1e-5
+SURELY_CLOSED = 1e-6
+NOT_ISOLATED = (
+    "Simulation shows periodic orbits that could not be followed. If they fill a region, as in a model that conserves "
+    "an energy, add a little damping or use the conserved quantity to eliminate a variable."
+)
 REPEATS = 1e-5  # as a share of the amplitudes
 SHALLOWER = 3  # Doublings of unstable cycles are followed this many levels less deep than those of stable ones.
 SHARP_FLIP = 1e-6  # No branch is started from a flip within this share of the range of a fold.
@@ -72,14 +77,15 @@ class Cycles:
             for state in states:
                 task.tick()
                 outcome = simulate(self.system, parameters, state, rests)
-                if outcome and outcome.settled and not self._looks_known(outcome.guesses[0]):
-                    for seed in self._regular(outcome.guesses[0]):
-                        # A chaotic orbit closes by chance now and then.
-                        if (seed.solution.point.notes.logarithms.real < CRITICAL).all():
-                            yield seed
-                        else:
-                            unsettled += outcome.guesses
-                elif outcome and not outcome.settled:
+                if outcome is None or (outcome.gap < SETTLED and self._looks_known(outcome.guesses[0])):
+                    continue
+                seed = next(self._regular(outcome.guesses[0]), None) if outcome.gap < SETTLED else None
+                logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
+                if outcome.gap < SURELY_CLOSED and (seed is None or (np.abs(logarithms) < NEUTRAL).any()):
+                    task.warn(NOT_ISOLATED)
+                elif seed and (logarithms.real < CRITICAL).all():
+                    yield seed
+                else:  # A chaotic orbit closes by chance now and then.
                     unsettled += outcome.guesses
         # Where nothing is seen to attract and no branch leads, the orbit's close returns find unstable cycles.
         for guess in sorted(unsettled, key=lambda guess: guess.profile.period):
@@ -98,8 +104,8 @@ class Cycles:
         starts_cycles = landmark.kind == "hopf" or (isinstance(cycle, Cycle) and landmark.kind != "torus")
         if starts_cycles and "multiplicity" in landmark.details:
             self.task.warn(
-                    f"The {landmark.kind} at {landmark.place} is multiple, so some cycles born there may be missing."
-                )
+                f"The {landmark.kind} at {landmark.place} is multiple, so some cycles born there may be missing."
+            )
         if landmark.kind == "hopf":
             yield from self._from_hopf(landmark)
         elif cycle is None and landmark.on == "cycle" and landmark.period:

@@ -20,6 +20,9 @@ REACH = 6.0  # One Gauss step gives exp(z) to six digits up to this |z|, and to 
 EVEN_STEPS = 4  # An interval that needs more steps than this gets graded ones:
 RATIO = 5.0  # each this much shorter than the last, so that every fast mode meets a step that can damp or amplify it.
 SHORTFALL = 1.0  # A factor whose log determinant misses Liouville's formula by more than this is put right.
+REPELLING = 1e3  # Only where an interval stretches this much is the cycle examined for a canard,
+MOST_EIGENVALUES = 20  # and only with this many variables at most.
+LOST = 25.0  # e-folds
 PASSES = 3
 UNCOUPLED = 1e-12
 
@@ -227,6 +230,12 @@ def _block_end(closing: Floats, first: int) -> int:
     return end
 
 
+def local_exponents(jacobians: Floats, durations: Floats, size: int) -> Floats:
+    """The integrals over each interval of the real parts of the Jacobian's eigenvalues, largest first."""
+    stages = jacobians[:-1, :size, :size].reshape(-1, SPAN, size, size)[:, 1:]
+    return durations[:, None] * (WEIGHTS[1:] @ -np.sort(-np.linalg.eigvals(stages).real))
+
+
 def log_multipliers(
     links: Floats, field: Floats, jacobians: Floats, durations: Floats, scales: Floats, size: int, rank: int
 ) -> Logarithms:
@@ -234,6 +243,13 @@ def log_multipliers(
     if rank <= 1 and size <= 2:
         return np.full(rank, divergences(jacobians, durations, size).sum(), dtype=complex)
     factors, volumes = _factors(links, field, jacobians, durations, scales, size, rank)
+    stiff = ~np.isnan(volumes)
+    if rank < size <= MOST_EIGENVALUES and stiff.any() and np.abs(factors[stiff]).max() > REPELLING:
+        exponents = local_exponents(jacobians, durations, size)
+        if np.sort(np.abs(exponents))[:, 1].max() > LOST and exponents[:, 0].clip(0).sum() > LOST:
+            # A canard with one slow variable: every direction across it is first lost to rounding, then amplified.
+            totals = exponents.sum(axis=0)
+            return np.append(totals[0] + totals[1], totals[2:]).astype(complex)
     triangles, closing = _periodic_qr(factors, rank)
     missing = _restored(triangles, volumes)
     logarithms, first = np.empty(rank, dtype=complex), 0

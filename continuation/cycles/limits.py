@@ -14,11 +14,12 @@ APART = 1e-3  # Equilibria further apart than this share of the amplitudes are d
 
 
 class Passage(NamedTuple):
-    """Where an orbit passes an equilibrium."""
+    """Where an orbit passes a saddle."""
 
     node: int
     equilibrium: Floats
     distance: float  # as a share of the amplitudes
+    spiral: float  # the frequency of the eigenvalue nearest the imaginary axis
 
 
 def slow_nodes(rates: Floats, sizes: Floats) -> list[int]:
@@ -48,17 +49,21 @@ def equilibrium_near(field: Field, state: Floats, parameters: Floats, sizes: Flo
 
 
 def passages(field: Field, nodes: Floats, parameters: Floats, sizes: Floats, within: float) -> list[Passage]:
-    """The equilibria that an orbit passes within a share `within` of its amplitudes, in the order of time."""
+    """The saddles that an orbit passes within a share `within` of its amplitudes, in the order of time."""
     found = []
     for node in slow_nodes(field.sample(nodes, parameters)[0], sizes):
         if (x := equilibrium_near(field, nodes[node], parameters, 2 * within * sizes)) is not None:
-            found.append(Passage(node, x, float(np.abs((nodes[node] - x) / sizes).max())))
+            values = np.linalg.eigvals(field.sample(x[None], parameters)[1][0, :, : len(x)])
+            if values.real.min() < 0 < values.real.max():
+                spiral = abs(values[np.abs(values.real).argmin()].imag)
+                found.append(Passage(node, x, float(np.abs((nodes[node] - x) / sizes).max()), spiral))
     return sorted((passage for passage in found if passage.distance < within), key=lambda passage: passage.node)
 
 
 def connection_kind(found: list[Passage], periods: Floats, sizes: Floats) -> str:
     """Whether a loop through these equilibria is homoclinic or heteroclinic."""
-    gaps = wrapped(np.array([passage.equilibrium for passage in found]) - found[0].equilibrium, periods)
+    saddles = np.array([passage.equilibrium for passage in found if passage.distance < APART])
+    gaps = wrapped(saddles - saddles[0], periods)
     return "heteroclinic" if (np.abs(gaps) > APART * sizes).any() else "homoclinic"
 
 

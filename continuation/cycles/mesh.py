@@ -13,6 +13,7 @@ GRADING = 1.2  # and lengths change with time by at most this slope, which is a 
 # A variable that keeps its sign, such as a population, is also resolved relative to this multiple of its local value.
 LOCAL_SIZE = 100.0
 USUAL_DECAY = 0.05  # of one Legendre coefficient to the one before, on a well resolved interval
+ONSET_GROWTH = 8.0  # e-folds in the first interval of a repelling stretch
 PEAK_ITERATIONS = 4
 
 
@@ -145,6 +146,16 @@ def loads(nodes: Floats, sizes: Floats, signed: int, tolerance: float) -> Floats
     for j in range(count):
         errors[j] = (errors[j] / tolerance) ** (1.0 / DEGREE)
     return errors
+
+
+@entry
+def onset_loads(growths: Floats) -> Floats:
+    """Loads that let the growth so far in a repelling stretch, in e-folds, only double from interval to interval."""
+    load, so_far = np.zeros(len(growths)), ONSET_GROWTH
+    for j in range(-len(growths), len(growths)):
+        load[j] = math.log2(1.0 + max(growths[j], 0.0) / so_far)
+        so_far = so_far + growths[j] if growths[j] > 0.0 else ONSET_GROWTH
+    return load
 
 
 @entry

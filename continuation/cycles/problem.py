@@ -9,8 +9,9 @@ import numpy as np
 
 from continuation.cycles.condensation import STRETCH_PRICE, condense, solve_chain
 from continuation.cycles.field import Field, Profile
+from continuation.cycles.floquet import MOST_EIGENVALUES, REPELLING, divergences, local_exponents
 from continuation.cycles.gauss import DEGREE
-from continuation.cycles.mesh import even_mesh, extent, loads, local_scales
+from continuation.cycles.mesh import even_mesh, extent, loads, local_scales, onset_loads
 from continuation.engine import Ending, Point, correct, inner
 from continuation.family import Options, Task
 from continuation.tracer import Tracer
@@ -53,7 +54,7 @@ class Collocation(Tracer):
         self.scales = np.ones(field.size + field.scalars)
         self.scales[-len(self.spans) :] = self.spans * (PARAMETER_STEP / LARGEST_STEP)
         self.sizes = np.ones(field.size)  # against which errors are measured
-        self.reach = np.zeros(self.size)  # the largest amplitudes so far
+        self.reach: Floats = np.zeros(self.size)  # the largest amplitudes so far
         self._first: tuple[Floats, ...] | None = None
 
     @abstractmethod
@@ -66,7 +67,9 @@ class Collocation(Tracer):
         if not finite or not 0 < durations.min() <= durations.max() < math.inf:
             return False
         try:
-            self._responses, self.links = condense(nodes, durations, self.rates, self.jacobians, self.local, self.scales)
+            self._responses, self.links, self._stage_sign = condense(
+                nodes, durations, self.rates, self.jacobians, self.local, self.scales
+            )
             self._ends, self._integrals, self._residuals = self.conditions(u)
         except np.linalg.LinAlgError:
             return False
@@ -75,9 +78,10 @@ class Collocation(Tracer):
     def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
         rows = row[None] if self._integrals is None else np.vstack([self._integrals, row])
         values = np.append(self._residuals, offset) if offset or len(rows) > 1 else _NO_VALUES
-        correction, direction, self.sign, self.log_determinant = solve_chain(
+        correction, direction, sign, self.log_determinant = solve_chain(
             self._responses, self.links, self._ends, rows, values, self.local
         )
+        self.sign = sign * self._stage_sign
         return correction, direction
 
     def weights(self, u: Floats) -> Floats:
@@ -117,6 +121,20 @@ class Collocation(Tracer):
     def loads(self, u: Floats) -> Floats:
         return loads(self.field.nodes(u), self.sizes, self.size, self.mesh_tolerance)
 
+    def stiff_loads(self) -> Floats | float:
+        """The loads that resolve the start of each strongly repelling stretch, at the last linearization.
+
+        A canard is smooth there, but long Gauss steps neither damp nor amplify, and so would let its parameter drift.
+        """
+        durations, n = self.profile.durations, self.size
+        if n <= 2:
+            growths = divergences(self.jacobians, durations, n)
+        elif n <= MOST_EIGENVALUES and np.abs(self.links[:, :n, :n]).max() > REPELLING:
+            growths = local_exponents(self.jacobians, durations, n)[:, 0]
+        else:
+            return 0.0
+        return onset_loads(growths)
+
     def pace(self, here: Point, there: Point) -> float:
         before, after = self.loads(here.u).max(), self.loads(there.u).max()
         return float((after - before) / max(REFUSED_LOAD - before, REFUSED_LOAD - REMESH_LOAD))
@@ -128,7 +146,7 @@ class Collocation(Tracer):
 
     def remeshed(self, point: Point) -> Point | None:
         """The same solution on a better mesh; None if its own will do, or if Newton's method fails on the new one."""
-        load = self.loads(point.u)
+        load = np.maximum(self.loads(point.u), self.stiff_loads())
         if load.max() < REMESH_LOAD and (load.mean() > IDLE_LOAD or len(load) <= DEGREE):
             return None
         profile, scalars = self.field.profile(point.u), self.field.scalars

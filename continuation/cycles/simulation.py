@@ -31,11 +31,10 @@ MESHINGS = 4
 
 
 class Outcome(NamedTuple):
-    """Where a simulation ended, and the orbits that it nearly closed, of which `settled` says that it stays on one."""
+    """The orbits that a simulation nearly closed, the best to within a share `gap`."""
 
-    final: Floats
     guesses: list[Cycle]
-    settled: bool
+    gap: float
 
 
 def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -> Outcome | None:
@@ -64,7 +63,8 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
             # The shortest of the close returns is the unstable orbit that Newton's method is likeliest to find.
             near = times[gaps < SETTLED][:1] if settled else times[gaps < CLOSE_RETURN][:2]
             near = np.union1d(near, times[:1])[::-1] if forcing and not settled else near
-            return Outcome(final, [guess_from(system, parameters, pieces, start, span) for start in near], settled)
+            guesses = [guess_from(system, parameters, pieces, start, span) for start in near]
+            return Outcome(guesses, gaps.min(initial=math.inf))
         arguments[:n] = final
         span *= min(max(2, ROUND_STEPS // len(pieces.starts)), 30)
     return None
