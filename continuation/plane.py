@@ -36,7 +36,7 @@ def slice_points(system: System, task: Task, families: Families, start: SpecialP
                 f"The diagram along {other} = {value:.6g}, one of those that seed the curves, was not finished. "
                 "A curve that crosses only its missing part may be missing."
             )
-        found = part.landmarks
+        found = [m for m in part.landmarks if part.lower[0] < m.parameters[name] < part.upper[0]]
         if start:
             origin = system.model.values[name]
             found = sorted((m for m in found if m.kind == start.kind), key=lambda m: abs(m.parameters[name] - origin))[

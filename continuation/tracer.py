@@ -77,6 +77,10 @@ class Tracer(ABC):
         gap = point.u - self.start.u
         return math.sqrt(inner(gap, gap, self.weights(point.u))) < SAME_POINT
 
+    def conclude(self, ending: str) -> str:
+        """The last word on why a direction ended. It may still keep and note points."""
+        return ending
+
     def note(self, kind: str, **details: Any) -> Landmark:
         """Make the point last recorded a special point. The driver drops repeats."""
         row = self.rows[-1]
@@ -138,4 +142,4 @@ class Tracer(ABC):
         except KeyboardInterrupt:
             self.task.interrupted = True
             return "interrupted"
-        return str(self.ending) if ending == Ending.STOPPED else END_NAMES[ending]
+        return self.conclude(str(self.ending) if ending == Ending.STOPPED else END_NAMES[ending])

@@ -1,12 +1,13 @@
 """A branch of equilibria in one parameter, with its folds, branch points and Hopf points."""
 
 import math
+from copy import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.engine import STEP, Point
+from continuation.engine import STEP, Point, follow
 from continuation.equilibria.field import Field
 from continuation.equilibria.normal_forms import branch_point_near, hopf_details
 from continuation.equilibria.problem import CRITICAL, NOISE, REAL, SteadyProblem, eigenvalues
@@ -23,7 +24,12 @@ RANKED = 2
 # A wide range makes the variables' sizes large, while the action is mostly near zero. So a step may change no unknown
 # by more than this share of its value, down to this share of its size.
 RELATIVE_CHANGE = 0.8
-RESOLUTION = 4e-3
+RESOLUTION = 3e-4
+NEARLY_CRITICAL = 1e-2
+BEYOND = 1e-4  # how far past the range, as a share of it, a branch is followed to see what lies on its end
+ON_BOUND = 1e-10
+OUTLYING = 3.0  # scales
+NEAR_CROSSING = 5e-3
 
 
 class EquilibriumProblem(SteadyProblem):
@@ -32,7 +38,7 @@ class EquilibriumProblem(SteadyProblem):
     def __init__(self, task: Task, variables: tuple[str, ...], field: Field, gauge: Gauge) -> None:
         super().__init__(task, "equilibrium", variables, field, gauge)
         self.span = float(task.upper[0] - task.lower[0])
-        self._resolution = np.where(gauge.periods > 0, math.inf, RESOLUTION * gauge.frame.scale)
+        self.resolution = np.where(gauge.periods > 0, math.inf, RESOLUTION * gauge.frame.scale)
 
     def linearize(self, u: Floats) -> bool:
         self.residual, self.matrix = self.field(u)
@@ -56,8 +62,11 @@ class EquilibriumProblem(SteadyProblem):
         return -1.0 if np.count_nonzero(growth > 0) % 2 else 1.0
 
     def pace(self, here: Point, there: Point) -> float:
-        allowed = RELATIVE_CHANGE * np.maximum(np.abs(here.u), np.abs(there.u)) + self._resolution
-        return float((np.abs(there.u - here.u) / allowed).max())
+        return self.relative_change(here.u, there.u, self.resolution)
+
+    @staticmethod
+    def relative_change(a: Floats, b: Floats, resolution: Floats) -> float:
+        return float((np.abs(b - a) / (RELATIVE_CHANGE * np.maximum(np.abs(a), np.abs(b)) + resolution)).max())
 
     def reverse(self, start: Point) -> Point:
         tests = start.tests.copy()
@@ -70,16 +79,22 @@ class EquilibriumProblem(SteadyProblem):
 
     def examine(self, point: Point, event: int) -> None:
         super().examine(point, event)
-        if event == STEP and point.u[-1] in (self.task.lower[0], self.task.upper[0]):
-            # A range often ends exactly on a bifurcation, where a test function reaches zero without passing it.
-            tests, before = point.tests[: RANKED + len(point.notes[0])], self.records[-2].tests
-            for index in np.flatnonzero(np.abs(tests) <= NOISE):
-                if abs(before[index]) > 1e3 * NOISE and index >= RANKED and self._is_simple_zero(point, index):
-                    self.drop()
-                    self.keep(point)
-                    self.judge(point, int(index))
-                    if self.records[-1].u[-1] != point.u[-1]:
-                        self.keep(point)
+        if event == STEP and self._is_at_bound(point):
+            # An asymptote on the bound would be followed until rounding made up special points on it.
+            center, scale, _ = self.gauge.frame
+            before, now = (np.abs((p.u - center) / scale)[:-1].max() for p in self.records[-2:])
+            if now > before > OUTLYING and abs(point.tests[TURN]) < REAL:
+                self.end("unbounded")
+
+    def conclude(self, ending: str) -> str:
+        if ending == "stalled" and (crossing := self._crossing_ahead()) is not None:
+            self.keep(self.records[-1])
+            self._name("branch-point", self.records[-1]._replace(u=crossing), 1)
+            return "branch-point"
+        ending = super().conclude(ending)
+        if ending == "range" and len(self.records) > 1:
+            self._judge_bound()
+        return ending
 
     def judge(self, point: Point, event: int) -> None:
         spectrum, unit = point.notes
@@ -90,23 +105,55 @@ class EquilibriumProblem(SteadyProblem):
             # The tangent at a branch point is noise, so it takes the last one's.
             exact = point._replace(u=crossing, tangent=self.records[-2].tangent)
             self._name("branch-point", exact, np.count_nonzero(np.abs(spectrum) < REAL))
-        elif abs(point.tests[TURN]) < math.sqrt(CRITICAL) and event <= DETERMINANT and abs(critical) < REAL:
+        elif event <= DETERMINANT and abs(point.tests[event]) < CRITICAL and abs(point.tests[TURN]) < NEARLY_CRITICAL:
             self._name("fold", point, 1)
         else:
             self.drop()
 
     def branch_point(self, point: Point) -> Floats | None:
-        crossing = branch_point_near(self.field, point.u, self.gauge.sizes(point.u))
-        if crossing is not None:
-            crossing[-1] = min(max(crossing[-1], self.task.lower[0]), self.task.upper[0])
-        return crossing
+        return branch_point_near(self.field, point.u, self.gauge.sizes(point.u))
 
     def criticality(self, point: Point, frequency: float, multiplicity: int) -> dict[str, Any]:
         return hopf_details(self.field, point.u, self.gauge.sizes(point.u), frequency, multiplicity)
 
-    def _is_simple_zero(self, point: Point, index: int) -> bool:
-        """False where a whole equation vanishes with the parameter, as with a rate that starts from zero."""
-        return bool(abs(point.notes[0][index - RANKED].imag) > REAL) or self.branch_point(point) is not None
+    def _is_at_bound(self, point: Point) -> bool:
+        return min(point.u[-1] - self.control.lower[0], self.control.upper[0] - point.u[-1]) < ON_BOUND * self.span
+
+    def _crossing_ahead(self) -> Floats | None:
+        """Where many branches meet, Newton's method can give out some way before the branch point."""
+        last = self.records[-1]
+        for landmark in self.task.landmarks:
+            known = landmark.kind == "branch-point" and landmark.on == self.kind
+            if known and self.gap(last.u, landmark.solution.point.u) < NEAR_CROSSING:
+                return landmark.solution.point.u
+        return self.branch_point(last) if self.is_defined(last.u) else None
+
+    def _judge_bound(self) -> None:
+        """A range often ends exactly on a bifurcation, which shows only from a little beyond it."""
+        task, last = self.task, self.records[-1]
+        own = slice(len(last.tests) - self.margin_count)
+        earlier = next((p for p in self.records[::-1] if self.gap(p.u, last.u) > BEYOND), self.records[0])
+        before, now = np.abs(earlier.tests[own]), np.abs(last.tests[own])
+        if not (
+            (before > NOISE) & (now < NEARLY_CRITICAL * before.clip(max=1.0)) | (now[TURN] < NEARLY_CRITICAL)
+        ).any():
+            return
+        scout = copy(self)
+        scout.rows, scout.records, scout.landmarks = [], [], []
+        lower, upper = task.lower - BEYOND * self.span, task.upper + BEYOND * self.span
+        scout.keep(earlier)
+        scout.control, scout.ending = (
+            self.control._replace(budget=60, first_step=BEYOND, lower=lower, upper=upper),
+            None,
+        )
+        follow(scout, earlier, scout.control)
+        bound = task.lower[0] if last.u[-1] < task.lower[0] + self.span / 2 else task.upper[0]
+        for landmark in scout.landmarks:
+            point = landmark.solution.point
+            is_here = abs(point.u[-1] - bound) < ON_BOUND * self.span and self.gap(point.u, last.u) < NEAR_CROSSING
+            if is_here and landmark.kind != "mark" and not self.is_repeat(landmark.kind, point.u):
+                self.keep(point._replace(u=np.r_[point.u[:-1], bound]))
+                self.note(landmark.kind, **landmark.details).period = landmark.period
 
     def _hopf(self, point: Point, critical: NDArray[np.complex128], frequency: float) -> None:
         multiplicity = np.count_nonzero(critical.imag > REAL)
@@ -121,6 +168,8 @@ class EquilibriumProblem(SteadyProblem):
         if self.is_repeat(kind, point.u):
             return None
         self.keep(point)
+        if kind != "hopf" and self._is_at_bound(point):
+            self.end("range")  # Otherwise rounding would decide whether a branch that touches a bound goes on.
         # A stable stretch includes its ends.
         self.rows[-1]["stable"] = point.tests[RANKED] < CRITICAL
         return self.note(kind, **({"multiplicity": int(multiplicity)} if multiplicity > 1 else {}))

@@ -10,7 +10,7 @@ from continuation.engine import Point
 from continuation.equilibria.curves import BorderCurve, BranchPointCurve, Curve, FoldCurve, HopfCurve
 from continuation.equilibria.field import ModelField
 from continuation.equilibria.problem import ON_BORDER, REAL, Place, eigenvalues
-from continuation.equilibria.search import Search
+from continuation.equilibria.search import EDGE, Search
 from continuation.family import Landmark, Seed, Task, Trace
 from systems.jit import Floats
 from systems.system import System
@@ -49,6 +49,8 @@ class EquilibriumCurves:
             if start is None or curve.gap(start.u, u) > NEAR:
                 if landmark.on == "equilibrium" and kind != "branch-point":
                     self.task.warn(f"The {kind} curve through {landmark.place} is singular, and was not followed.")
+            elif self._lies_along_an_edge(start):
+                continue
             elif curve_type is HopfCurve and kind == "bogdanov-takens":
                 yield Seed((curve, _towards_oscillation(curve, start), kind), landmark)
             else:
@@ -72,6 +74,12 @@ class EquilibriumCurves:
             return None  # The crossing was a coincidence of its slice.
         self.traced.append(curve)
         return trace
+
+    def _lies_along_an_edge(self, start: Point) -> bool:
+        """Where a range starts from zero the model tends to be degenerate, and every condition holds at once."""
+        span = self.task.upper - self.task.lower
+        inside = np.minimum(start.u[-2:] - self.task.lower, self.task.upper - start.u[-2:])
+        return bool(((inside < EDGE * span) & (np.abs(start.tangent[-2:]) < EDGE * span)).any())
 
     def _charts(self, kind: str, landmark: Landmark, field: ModelField, u: Floats) -> Iterator[tuple[type[Curve], Any]]:
         """The curves that may pass through a point."""

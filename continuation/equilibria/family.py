@@ -17,7 +17,8 @@ from systems.jit import Floats
 from systems.system import System
 
 SURELY_ON = 2e-5  # A root this near to a branch is not tried as a seed.
-RADII = (3e-2, 3e-3, 3e-4)  # of the spheres round a branch point on which its branches are sought
+MOSTLY = 0.9
+RADII = (3e-2, 3e-3)  # of the spheres round a branch point on which its branches are sought
 DIRECTIONS = 8  # on each sphere, for two branches; each further null vector triples them
 MOST_DIRECTIONS = 700
 
@@ -82,7 +83,8 @@ class Equilibria:
         known = np.zeros(len(problem.path), dtype=bool)
         for old in self.traced:
             known |= old.passes_through(problem.path, SURELY_ON)
-        if known.all():
+        lengths = np.linalg.norm(np.diff(problem.path, axis=0) / problem.gauge.sizes(problem.path[1:]), axis=1)
+        if lengths[known[1:] & known[:-1]].sum() >= MOSTLY * lengths.sum():
             return None
         self.traced.append(problem)
         if problem.margin_count and all(

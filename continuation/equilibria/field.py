@@ -33,6 +33,9 @@ class Field(Protocol):
     def margins(self, u: Floats) -> tuple[Floats, Floats]:
         """Quantities that are positive wherever f is the true field, and their Jacobian."""
 
+    def switches_between(self, a: Floats, b: Floats) -> bool:
+        """Whether a condition on the parameters alone, which has no margin, differs at two points."""
+
 
 class ModelField:
     def __init__(self, system: System) -> None:
@@ -63,6 +66,12 @@ class ModelField:
             return self._no_margins
         code = self.system.once("margins", lambda: self.system.compile([m for m, _, _ in self._sides()], jacobian=True))
         return self._evaluate(code, u)
+
+    def switches_between(self, a: Floats, b: Floats) -> bool:
+        pieces = {piece for value in self.equations.field for piece in value.atoms(se.Piecewise)}
+        steps = [p for p in pieces if p.free_symbols <= {*self.equations.parameters} and p.args[0].is_Number]
+        code = self.system.once("steps", lambda: self.system.compile(steps))
+        return bool((self._evaluate(code, a)[0] != self._evaluate(code, b)[0]).any())
 
     @property
     def mode(self) -> Floats:

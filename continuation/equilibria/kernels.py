@@ -14,6 +14,7 @@ SEARCH_ITERATIONS = 40
 RELAXATION_ITERATIONS = 60  # more, over which the time step grows by a factor of 1e13
 RELAXATION_DECAY = 0.6
 CONVERGED = 1e-10
+ZERO = 1e-14
 SINGULAR_PIVOT = 1e-12
 OUTWARD = 3.0  # A variable's size grows this fast with its distance from its usual value.
 
@@ -175,8 +176,12 @@ def _settle(function: Function, slots: Integers, frame: Frame, method: int, u: F
     count, step = function.size + 1, work.step
     for j in range(count):
         work.row[j] = 1.0 if j == count - 1 else 0.0
-    previous, shift = math.inf, 0.0
+    previous, shift, converged = math.inf, 0.0, False
     for iteration in range(SEARCH_ITERATIONS + (RELAXATION_ITERATIONS if method == RELAX else 0)):
+        for j in range(count - 1):
+            # Rounding in place of an exact zero can make a singular matrix look regular once its rows are scaled.
+            if previous <= CONVERGED and abs(u[j]) < ZERO * work.sizes[j]:
+                u[j] = 0.0
         for j in range(len(slots)):
             work.arguments[slots[j]] = u[j]
         if not _linearize(function, work):
@@ -211,7 +216,9 @@ def _settle(function: Function, slots: Integers, frame: Frame, method: int, u: F
             u[j] += step[j]
         # Steps are small near a pole too, but only at a simple root do they shrink fast.
         if shift == 0.0 and previous <= CONVERGED and size <= 0.1 * previous + 1e-3 * CONVERGED:
-            return REGULAR if pivot > SINGULAR_PIVOT else SINGULAR
+            if converged or size == 0.0:
+                return REGULAR if pivot > SINGULAR_PIVOT else SINGULAR
+            converged = True  # One more step tries the matrix at the root itself.
         previous = size
     return FAILED
 

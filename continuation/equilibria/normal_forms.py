@@ -48,7 +48,7 @@ def hopf_details(field: Field, u: Floats, sizes: Floats, frequency: float, multi
     """One coefficient does not decide the criticality of a multiple Hopf point."""
     value = lyapunov(field, u, sizes, frequency)[0] if multiplicity == 1 else math.nan
     criticality = "subcritical" if value > 0 else "supercritical" if value < 0 else None
-    return {"criticality": criticality, "lyapunov": value if math.isfinite(value) else None}
+    return {"criticality": criticality, "lyapunov": float(value) if math.isfinite(value) else None}
 
 
 def _row_sizes(field: Field, u: Floats, sizes: Floats) -> Floats:
@@ -93,5 +93,5 @@ def branch_point_near(field: Field, u: Floats, sizes: Floats) -> Floats | None:
         point, psi, mu = point + step[: n + 1] * sizes, psi + step[n + 1 : -1], mu + step[-1]
         if np.abs(step).max() < 1e-9 and np.abs(residual).max() < 1e-11 and abs(mu) < 1e-13:
             return point
-    # Where more than two branches cross, Moore's system is singular too.
-    return u if n > 1 and values[-2] < SINGULAR**0.75 and values[-1] < SINGULAR else None
+    # Where more than two branches cross, or two touch, Moore's system is singular too.
+    return u if values[-1] < SINGULAR else None

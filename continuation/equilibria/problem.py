@@ -115,8 +115,6 @@ class SteadyProblem(Tracer):
 
     def trace(self, start: Point, behind: str | None = None) -> Trace:
         trace = super().trace(start, behind)
-        first, last = (self._reason(end, trace.records[k]) for end, k in zip(trace.branch.ends, (0, -1), strict=True))
-        trace.branch.ends = first, last
         self.points = trace.records
         self.path = np.array([point.u for point in trace.records])
         self.tangents = np.array([point.tangent for point in trace.records])
@@ -155,18 +153,19 @@ class SteadyProblem(Tracer):
         )
         return point if failure == Ending.NONE else None
 
-    def _reason(self, ending: str, point: Point) -> str:
+    def conclude(self, ending: str) -> str:
         """The engine cannot tell a singular bound from an undefined one, nor a stall from the edge of the domain."""
         if ending not in ("undefined", "stalled"):
             return ending
-        task, count = self.task, len(self.task.names)
+        task, count, point = self.task, len(self.task.names), self.records[-1]
         parameters, margin = point.u[-count:], AT_BOUND * (task.upper - task.lower)
         bound = np.where(parameters < task.lower + margin, task.lower, parameters)
         bound = np.where(parameters > task.upper - margin, task.upper, bound)
         if (bound != parameters).any() or (bound == task.lower).any() or (bound == task.upper).any():
             return "range" if self.is_defined(np.r_[point.u[:-count], bound]) else "undefined"
-        if ending == "stalled" and all(self.is_defined(point.u + a * point.tangent) for a in (AT_BOUND, -AT_BOUND)):
-            return ending
+        either_side = [point.u + a * point.tangent for a in (AT_BOUND, -AT_BOUND)]
+        if ending == "stalled" and all(map(self.is_defined, either_side)):
+            return "border" if self.field.switches_between(*either_side) else ending
         place = ", ".join(f"{name} = {value:.8g}" for name, value in zip(task.names, parameters, strict=True))
         task.warn(
             f"A branch ({self.kind}) ends at {place}, where the equations stop being defined, as they do at the "

@@ -1,0 +1,173 @@
+"""Continuation of any residual that is given as a Python function."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from continuation.branches import Findings
+from continuation.engine import Ending, Point, correct, correct_at, inner
+from continuation.equilibria.functions import (
+    DenseProblem,
+    Function,
+    MatrixFreeProblem,
+    PythonField,
+    SparseProblem,
+    gauge_of,
+)
+from continuation.family import Family, Landmark, Options, Seed, Task, Trace
+from continuation.second_engine import PycontBranches
+from continuation.survey import Survey
+from systems.errors import ComputationError, InputError, suggestion
+from systems.jit import Floats
+from systems.progress import Progress, silent
+
+ENGINES = ("mediant", "pycont")
+SMALL = 200  # unknowns, up to which all eigenvalues are computed whatever the Jacobian's form
+LARGEST_DENSE = 2000
+HORIZON = 1e6
+DAMPED_STEPS = 60
+HALVINGS = 20
+RADII = (1e-2, 1e-3)  # from a branch point, at which its other branches are sought
+NEW_DIRECTION = 0.1
+
+
+def follow_residual(
+    residual: Function,
+    start: Any,
+    parameter: float,
+    bounds: Sequence[float],
+    *,
+    jacobian: Function | None = None,
+    at: Sequence[float] = (),
+    engine: str = "mediant",
+    progress: Progress = silent,
+    **options: Any,
+) -> Findings:
+    """The branch of residual(u, p) = 0 that passes near `start` at `parameter`, and all that branches off it."""
+    if engine not in ENGINES:
+        raise InputError(f"There is no engine '{engine}'. {suggestion(engine, ENGINES)}")
+    if not bounds[0] <= parameter <= bounds[1]:
+        raise InputError(f"The parameter starts at {parameter:g}, outside its bounds. Widen them to include it.")
+    u = np.r_[_numbers(start), parameter]
+    task = Task(
+        ("p",), np.array(bounds[:1], float), np.array(bounds[1:], float), {"p": at}, Options(**options), progress
+    )
+    with np.errstate(all="ignore"):
+        gauge = gauge_of(u, task, HORIZON)
+        field = PythonField(residual, jacobian, gauge.frame.scale)
+        kind = _problem_type(field, u, engine)
+        first = _first_point(kind(task, field, gauge), u)
+        gauge = gauge_of(np.maximum(np.abs(first.u), _reach(first, task)), task, HORIZON)
+        field.sizes, task.scales = gauge.frame.scale, gauge.frame.scale[:-1]
+        moduli = np.abs(first.notes[0]) * first.notes[1]
+        gauge.rate = float(np.sort(moduli)[min(1, len(moduli) - 1)])
+        gauge.rate = gauge.rate if gauge.rate > 1e-6 else 1.0
+
+        def new_problem() -> DenseProblem:
+            return kind(task, field, gauge)
+
+        first = _first_point(new_problem(), first.u)
+        family: Family = (Branches if engine == "mediant" else PycontBranches)(new_problem, first)
+        survey = Survey(task, [family])
+        survey.run()
+    return survey.findings()
+
+
+class Branches:
+    """The branch through a first point, and those that cross it. A seed's solution is its first point."""
+
+    def __init__(self, new_problem: Callable[[], DenseProblem], first: Point) -> None:
+        self.new_problem, self.first = new_problem, first
+        self.traced: list[DenseProblem] = []
+
+    def search(self) -> Iterable[Seed]:
+        return [Seed(self.first)]
+
+    def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
+        if landmark.kind != "branch-point":
+            return
+        problem, point = self.new_problem(), landmark.solution.point
+        weights, (lower, upper) = problem.weights(point.u), (problem.task.lower[0], problem.task.upper[0])
+        null = problem.null_vectors(point, landmark.details.get("multiplicity", 1))
+        mixed = [a + sign * b for k, a in enumerate(null) for b in null[:k] for sign in (1, -1)]
+        for way in [*(np.r_[vector, 0.0] for vector in (*null, *mixed)), np.r_[0 * null[0], 1.0]]:
+            way = way / math.sqrt(inner(way, way, weights))
+            way = way - inner(way, point.tangent, weights) * point.tangent
+            # The plane normal to this direction runs beside the old branch, so it can only meet a new one.
+            for radius in RADII if inner(way, way, weights) > NEW_DIRECTION**2 else ():
+                for sign in (1, -1):
+                    found, failure = correct(
+                        problem, point.u + sign * radius * way, weights * way, problem.control.tolerance
+                    )
+                    if failure == Ending.NONE and lower < found.u[-1] < upper:
+                        yield Seed(found)
+
+    def knows(self, seed: Seed) -> bool:
+        return any(old.holds(seed.solution.u) for old in self.traced)
+
+    def follow(self, seed: Seed) -> Trace:
+        problem = self.new_problem()
+        trace = problem.trace(seed.solution)
+        self.traced.append(problem)
+        return trace
+
+
+def _numbers(start: Any) -> Floats:
+    try:
+        values = np.atleast_1d(np.array(start, dtype=float))
+    except (TypeError, ValueError):
+        values = np.zeros(0)
+    if values.ndim != 1 or not len(values) or not np.isfinite(values).all():
+        raise InputError("The start must be a flat list of finite numbers, one for each unknown.")
+    return values
+
+
+def _reach(point: Point, task: Task) -> Floats:
+    """How far the unknowns would move over the whole range, up to 1. A small start says nothing of their size."""
+    return np.fmin(np.abs(point.tangent / point.tangent[-1]) * (task.upper - task.lower), 1.0)
+
+
+def _problem_type(field: PythonField, u: Floats, engine: str) -> type[DenseProblem]:
+    if not np.isfinite(field.values(u)).all():
+        raise InputError("The residual is not finite at the start. Start where it is defined.")
+    matrix = field.given_jacobian(u)
+    field.is_running = True
+    if field.size <= SMALL:
+        return DenseProblem
+    if sparse.issparse(matrix):
+        return SparseProblem
+    if matrix is None and engine == "pycont":
+        return MatrixFreeProblem
+    if field.size > LARGEST_DENSE:
+        raise InputError(
+            f'A dense Jacobian is limited to {LARGEST_DENSE} unknowns. Give a sparse one, or use engine="pycont".'
+        )
+    return DenseProblem
+
+
+def _first_point(problem: DenseProblem, guess: Floats) -> Point:
+    """Damped Newton steps at the starting parameter; and if they fail, as at a fold, the shortest way to the branch."""
+    u, row, tolerance = guess, np.r_[np.zeros(problem.n), 1.0], problem.control.tolerance
+    for _ in range(DAMPED_STEPS):
+        point, failure = correct_at(problem, u, problem.n, 1.0, tolerance)
+        if failure == Ending.NONE and abs(point.tests[0]) > tolerance**0.5:
+            return point
+        if failure == Ending.NONE or not problem.linearize(u):
+            break
+        step, size = problem.solve(row, 0.0)[0], np.linalg.norm(problem.residual)
+        trials = (u + step / 2**k for k in range(HALVINGS if np.isfinite(step).all() else 0))
+        if (better := next((t for t in trials if np.linalg.norm(problem.field.values(t)) < size), None)) is None:
+            break
+        u = better
+    if type(problem) is DenseProblem and (near := problem.point_near(u)) and problem.gap(near.u, guess) < RADII[1]:
+        # From beside a fold, the branch finds the fold for itself.
+        beside = problem.point_near(near.u + RADII[1] * near.tangent)
+        if beside and problem.task.lower[0] <= beside.u[-1] <= problem.task.upper[0]:
+            return beside
+    raise ComputationError(
+        f"Newton's method found no regular solution near the start at p = {guess[-1]:g}. "
+        "There may be none, or the Jacobian may be singular there. Try another start or parameter value."
+    )

@@ -1,0 +1,197 @@
+"""pycont-lite as a second, matrix-free engine for Python residuals.
+
+It draws the branches. It places special points only roughly and looks for them only now and then, so each stretch in
+which something happens is followed again by our own corrector.
+"""
+
+import contextlib
+import io
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from itertools import pairwise
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from continuation.branches import Branch
+from continuation.engine import Ending, Point, correct, follow, inner
+from continuation.equilibria.branch import RANKED, TURN
+from continuation.equilibria.functions import DenseProblem
+from continuation.family import Landmark, Seed, Trace
+from systems.errors import ComputationError, InputError
+from systems.jit import Floats
+
+LARGEST_STEP = 0.02  # as a share of the larger of the range and the solution's norm
+SMALLEST_STEP = 1e-7
+RESIDUAL_TOLERANCE = 1e-6  # Loose, since every point is corrected afterwards.
+RETRACING_STEPS = 200
+ENDINGS = {"PARAM_MIN": "range", "PARAM_MAX": "range", "MAXSTEPS": "budget", "DSFLOOR": "stalled", "BP": "branch-point"}
+
+
+class PycontBranches:
+    """A seed's solution is a path that pycont-lite returned, with its two endings."""
+
+    def __init__(self, new_problem: Callable[[], DenseProblem], first: Point) -> None:
+        self.new_problem, self.first = new_problem, first
+
+    def search(self) -> Iterator[Seed]:
+        result, is_loop = self._run()
+        if is_loop:
+            path = np.vstack([np.column_stack([branch.u_path, branch.p_path]) for branch in result.branches])
+            yield Seed((path, ("closed", "closed")))
+            return
+        leaving: dict[int, list[Any]] = {}
+        for branch in result.branches:
+            leaving.setdefault(branch.from_event, []).append(branch)
+        number = {id(event): index for index, event in enumerate(result.events)}
+
+        def onwards(branch: Any) -> tuple[Floats, str]:
+            """pycont-lite starts a new branch at every fold."""
+            path, event = np.column_stack([branch.u_path, branch.p_path]), branch.termination_event
+            if event.kind != "LP" or not leaving.get(number[id(event)]):
+                return path, ENDINGS.get(event.kind, "stalled")
+            rest, ending = onwards(leaving.pop(number[id(event)])[0])
+            return np.vstack([path, rest]), ending
+
+        halves = [onwards(branch) for branch in leaving.pop(0, [])]
+        if len(halves) == 2:
+            yield Seed((np.vstack([halves[1][0][::-1], halves[0][0]]), (halves[1][1], halves[0][1])))
+        elif halves:
+            yield Seed((halves[0][0], ("range", halves[0][1])))
+        for index in [index for index in leaving if result.events[index].kind == "BP"]:
+            for path, ending in map(onwards, leaving[index]):
+                yield Seed((path, ("branch-point", ending)))
+
+    def seeds_at(self, landmark: Landmark) -> Iterable[Seed]:
+        return ()
+
+    def knows(self, seed: Seed) -> bool:
+        return False
+
+    def follow(self, seed: Seed) -> Trace | None:
+        path, ends = seed.solution
+        problem = _Retracer(self.new_problem())
+        points = list(problem.corrected(path))
+        if len(points) < 2:
+            return None
+        return problem.trace(points, ends)
+
+    def _run(self) -> tuple[Any, bool]:
+        """What pycont-lite found, and whether it was stopped on coming round a loop, which it does not notice."""
+        try:
+            import pycont
+
+            run, result = pycont.arclengthContinuation, pycont.continuation.ContinuationResult()
+        except (ImportError, AttributeError):
+            raise InputError(
+                'engine="pycont" needs pycont-lite. Install it with: pip install "mediant[pycont]"'
+            ) from None
+        problem, u = self.new_problem(), self.first.u
+        task = problem.task
+
+        step = LARGEST_STEP * max(problem.span, float(np.linalg.norm(problem.gauge.frame.scale[:-1])))
+
+        def residual(state: Floats, parameter: float) -> Floats:
+            task.tick()
+            if _repeats_a_fold(result.events, step):
+                raise _Looping
+            return problem.field.values(np.r_[state, parameter])
+
+        steps = (SMALLEST_STEP * step, step, step / 4, task.options.max_steps)
+        settings = {"param_min": task.lower[0], "param_max": task.upper[0], "tolerance": RESIDUAL_TOLERANCE}
+        # It prints even when asked not to, and its own stability analysis fails for one unknown. It is handed the
+        # result to fill, so that the result can be watched as it grows.
+        with (
+            contextlib.redirect_stdout(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+            patch.object(pycont.continuation, "ContinuationResult", lambda: result),
+        ):
+            try:
+                return run(residual, u[:-1], u[-1], *steps, {**settings, "analyze_stability": False}, "off"), False
+            except _Looping:
+                return result, True
+            except (pycont.exceptions.InputError, ValueError, ArithmeticError, RecursionError) as error:
+                raise ComputationError(f'pycont-lite failed: {str(error).rstrip(".")}. Try engine="mediant".') from None
+
+
+class _Looping(Exception):
+    pass
+
+
+def _repeats_a_fold(events: list[Any], step: float) -> bool:
+    """Whether an unbroken run of folds has come back to its first."""
+    if len(events) < 4 or any(event.kind != "LP" for event in events[1:]):
+        return False
+    first, last = events[1], events[-1]
+    return bool(np.linalg.norm(np.r_[last.u - first.u, last.p - first.p]) < step)
+
+
+class _Retracer:
+    """Feeds a problem the points of a path, and lets our engine cross each gap in which a test changes sign."""
+
+    def __init__(self, problem: DenseProblem) -> None:
+        self.problem, self.task = problem, problem.task
+
+    def corrected(self, path: Floats) -> Iterator[Point]:
+        """The path's points within the range, on the curve, in order."""
+        problem, last = self.problem, None
+        for index, u in enumerate(path):
+            chord = path[min(index + 1, len(path) - 1)] - path[max(index - 1, 0)] if last is None else last.tangent
+            weights = problem.weights(u)
+            if not self.task.lower[0] <= u[-1] <= self.task.upper[0] or not chord.any():
+                continue
+            if last is not None and inner(u - last.u, last.tangent, weights) < 1e-4:
+                continue
+            self.task.tick()
+            point, failure = correct(problem, u, weights * chord, problem.control.tolerance)
+            if failure == Ending.NONE and np.abs(point.tests).min() > 1e3 * problem.control.noise:
+                last = problem.adapt(point)
+                yield last
+
+    def trace(self, points: list[Point], ends: tuple[str, str]) -> Trace:
+        problem = self.problem
+        problem.start = points[0]
+        if ends[0] == "closed":
+            nearest = min(range(len(points) // 2, len(points)), key=lambda k: problem.gap(points[k].u, points[0].u))
+            points = [*points[:nearest], points[0]]
+        problem.keep(points[0])
+        self._finish(problem.reverse(points[0]), ends[0])
+        for kept in (problem.rows, problem.records, problem.landmarks):
+            kept.reverse()
+        marks = problem.control.mark_values
+        for here, there in pairwise(points):
+            turned = (here.tests[RANKED:] * there.tests[RANKED:] < 0).any() or here.tests[TURN] * there.tests[TURN] < 0
+            if turned or ((marks - here.u[-1]) * (marks - there.u[-1]) <= 0).any():
+                self._retrace(here, lambda point, there=there: self._is_past(point, there))
+            problem.keep(there)
+        self._finish(points[-1], ends[1])
+        columns = {name: np.array([row[name] for row in problem.rows]) for name in problem.rows[0]}
+        return Trace(Branch(problem.kind, columns, ends), problem.landmarks, problem.records)
+
+    def _is_past(self, point: Point, target: Point) -> bool:
+        weights = self.problem.weights(target.u)
+        return inner(point.u - target.u, target.tangent, weights) > 0 < inner(point.tangent, target.tangent, weights)
+
+    def _finish(self, last: Point, ending: str) -> None:
+        """Go on to the exact end."""
+        problem = self.problem
+        known, rows = len(problem.landmarks), len(problem.rows)
+
+        def has_arrived() -> bool:
+            return any(landmark.kind == ending for landmark in problem.landmarks[known:])
+
+        if ending == "range":
+            self._retrace(last, lambda point: False)
+        elif ending == "branch-point":
+            self._retrace(last, lambda point: has_arrived())
+            if not has_arrived():  # The path began just on the far side of the point.
+                del problem.landmarks[known:], problem.rows[rows:], problem.records[rows:]
+
+    def _retrace(self, start: Point, is_done: Callable[..., bool]) -> None:
+        problem = self.problem
+        visit = problem.visit
+        problem.ending = None
+        problem.visit = lambda point, event: not is_done(point) and visit(point, event)  # type: ignore[method-assign]
+        follow(problem, start, problem.control._replace(budget=RETRACING_STEPS))
+        del problem.visit
