@@ -104,7 +104,7 @@ class EquilibriumProblem(SteadyProblem):
         elif (crossing := self.branch_point(point)) is not None:
             # The tangent at a branch point is noise, so it takes the last one's.
             exact = point._replace(u=crossing, tangent=self.records[-2].tangent)
-            self._name("branch-point", exact, np.count_nonzero(np.abs(spectrum) < REAL))
+            self._name("branch-point", exact, int((np.abs(spectrum) < REAL).sum()))
         elif event <= DETERMINANT and abs(point.tests[event]) < CRITICAL and abs(point.tests[TURN]) < NEARLY_CRITICAL:
             self._name("fold", point, 1)
         else:
@@ -156,7 +156,7 @@ class EquilibriumProblem(SteadyProblem):
                 self.note(landmark.kind, **landmark.details).period = landmark.period
 
     def _hopf(self, point: Point, critical: NDArray[np.complex128], frequency: float) -> None:
-        multiplicity = np.count_nonzero(critical.imag > REAL)
+        multiplicity = int((critical.imag > REAL).sum())
         if not multiplicity:
             self.drop()
         elif landmark := self._name("hopf", point, multiplicity):
@@ -172,4 +172,4 @@ class EquilibriumProblem(SteadyProblem):
             self.end("range")  # Otherwise rounding would decide whether a branch that touches a bound goes on.
         # A stable stretch includes its ends.
         self.rows[-1]["stable"] = point.tests[RANKED] < CRITICAL
-        return self.note(kind, **({"multiplicity": int(multiplicity)} if multiplicity > 1 else {}))
+        return self.note(kind, **({"multiplicity": multiplicity} if multiplicity > 1 else {}))

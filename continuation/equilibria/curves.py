@@ -5,7 +5,7 @@ Each adds to f = 0 one scalar condition whose gradient is exact, so the unknowns
 
 import math
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,10 @@ class Notes(NamedTuple):
     chart: Any  # what the condition must know to be evaluated near this point
     others: Spectrum  # the eigenvalues that the condition does not hold on the axis, by falling real part
     lyapunov: float = math.nan
+
+
+def _notes(point: Point) -> Notes:
+    return cast(Notes, point.notes)
 
 
 class Curve(SteadyProblem):
@@ -63,7 +67,7 @@ class Curve(SteadyProblem):
         self.residual, self.matrix = np.concatenate([f, (value,)]), np.concatenate([jacobian, gradient[None]])
         return True
 
-    def bent(self, u: Floats, left: Floats, right: Floats) -> Floats:
+    def bent(self, u: Floats, left: NDArray[Any], right: NDArray[Any]) -> Floats:
         """The gradient of left · Jacobian · right, for vectors in the scaled units."""
         direction = np.zeros(len(u))
         direction[: len(right)] = right
@@ -83,24 +87,24 @@ class Curve(SteadyProblem):
         return spectrum[1:]
 
     def describe(self, point: Point) -> dict[str, Any]:
-        return {**super().describe(point), "stable": bool((point.notes.others.real < NOISE).all())}
+        return {**super().describe(point), "stable": bool((_notes(point).others.real < NOISE).all())}
 
     def adapt(self, point: Point) -> Point:
-        self.chart = point.notes.chart
+        self.chart = _notes(point).chart
         return point
 
     def begin(self, start: Point) -> None:
-        self.chart = start.notes.chart
+        self.chart = _notes(start).chart
 
     def begin_at(self, index: int) -> None:
-        self.chart = self.points[index].notes.chart
+        self.chart = _notes(self.points[index]).chart
 
     def judge(self, point: Point, event: int) -> None:
         self.name(self.kind_at(point, event) if abs(point.tests[event]) < VANISHED else None, point)
 
     def kind_at(self, point: Point, event: int) -> str | None:
         """What another eigenvalue's crossing makes of a zero one."""
-        if abs(point.notes.others[event - self.OWN_TESTS].imag) > REAL:
+        if abs(_notes(point).others[event - self.OWN_TESTS].imag) > REAL:
             return "zero-hopf"
         # Two independent null vectors mean that two curves merely cross, as in uncoupled systems.
         matrix = (self.field(point.u)[1] * self._similarity)[:, : self.n]
@@ -125,7 +129,8 @@ class FoldCurve(Curve):
             left, _, right = np.linalg.svd(jacobian[:, :n])
             self.chart = left[:, -1], right[-1]
         bordered = np.zeros((n + 1, n + 1))
-        bordered[:n, :n], bordered[:n, n], bordered[n, :n] = jacobian[:, :n], *self.chart
+        bordered[:n, :n] = jacobian[:, :n]
+        bordered[:n, n], bordered[n, :n] = self.chart
         inverse = np.linalg.inv(bordered)
         self.left, self.right = inverse[n, :n], inverse[:n, n]
         self.gradient = self.bent(u, self.left, self.right)
@@ -134,7 +139,7 @@ class FoldCurve(Curve):
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
         left, right = math.sqrt(self.left @ self.left), math.sqrt(self.right @ self.right)
         quadratic = self.gradient[: self.n] @ (self.right * self.scale[: self.n]) / (left * right * right)
-        return self.observed(u, (quadratic,), Notes((self.left / left, self.right / right), self.beside_zero()))
+        return self.observed(u, (float(quadratic),), Notes((self.left / left, self.right / right), self.beside_zero()))
 
     def kind_at(self, point: Point, event: int) -> str | None:
         return "cusp" if event == 0 else super().kind_at(point, event)
@@ -247,7 +252,7 @@ class HopfCurve(Curve):
         return {
             **super().describe(point),
             "period": period,
-            "lyapunov": point.notes.lyapunov if frequency else math.nan,
+            "lyapunov": _notes(point).lyapunov if frequency else math.nan,
         }
 
     def frequency(self, point: Point) -> float:
@@ -263,13 +268,13 @@ class HopfCurve(Curve):
     def kind_at(self, point: Point, event: int) -> str | None:
         if event == 1:
             return "bautin"
-        return "hopf-hopf" if abs(point.notes.others[event - self.OWN_TESTS].imag) > REAL else "zero-hopf"
+        return "hopf-hopf" if abs(_notes(point).others[event - self.OWN_TESTS].imag) > REAL else "zero-hopf"
 
     def note(self, kind: str, **details: Any) -> Landmark:
         landmark, point = super().note(kind, **details), self.records[-1]
         if kind == "bogdanov-takens" or not self.frequency(point):
             landmark.period = None
-        elif kind == "mark" and math.isfinite(point.notes.lyapunov):
+        elif kind == "mark" and math.isfinite(_notes(point).lyapunov):
             landmark.details.update(hopf_details(self.field, point.u, self.scale, self.frequency(point), 1))
         return landmark
 
