@@ -25,6 +25,8 @@ from systems.jit import Floats
 LARGEST_STEP = 0.02  # as a share of the larger of the range and the solution's norm
 SMALLEST_STEP = 1e-7
 RESIDUAL_TOLERANCE = 1e-6  # Loose, since every point is corrected afterwards.
+CLEAR = 1e-5  # A point at which a test function is nearer to zero is left out, and that stretch retraced.
+LEAST_ADVANCE = 1e-4
 RETRACING_STEPS = 200
 ENDINGS = {"PARAM_MIN": "range", "PARAM_MAX": "range", "MAXSTEPS": "budget", "DSFLOOR": "stalled", "BP": "branch-point"}
 
@@ -141,11 +143,12 @@ class _Retracer:
             weights = problem.weights(u)
             if not self.task.lower[0] <= u[-1] <= self.task.upper[0] or not chord.any():
                 continue
-            if last is not None and inner(u - last.u, last.tangent, weights) < 1e-4:
+            if last is not None and inner(u - last.u, last.tangent, weights) < LEAST_ADVANCE:
                 continue
             self.task.tick()
             point, failure = correct(problem, u, weights * chord, problem.control.tolerance)
-            if failure == Ending.NONE and np.abs(point.tests).min() > 1e3 * problem.control.noise:
+            inside = failure == Ending.NONE and self.task.lower[0] <= point.u[-1] <= self.task.upper[0]
+            if inside and np.abs(point.tests).min() > CLEAR:
                 last = problem.adapt(point)
                 yield last
 

@@ -87,10 +87,14 @@ class EquilibriumProblem(SteadyProblem):
                 self.end("unbounded")
 
     def conclude(self, ending: str) -> str:
-        if ending == "stalled" and (crossing := self._crossing_ahead()) is not None:
-            self.keep(self.records[-1])
-            self._name("branch-point", self.records[-1]._replace(u=crossing), 1)
-            return "branch-point"
+        last = self.records[-1]
+        if ending == "stalled":
+            # Where many branches meet, Newton's method can give out some way before the branch point.
+            known = self.known_crossing(last)
+            if (crossing := self.branch_point(last) if known is None else known) is not None:
+                self.keep(last)
+                self._name("branch-point", last._replace(u=crossing), 1)
+                return "branch-point"
         ending = super().conclude(ending)
         if ending == "range" and len(self.records) > 1:
             self._judge_bound()
@@ -119,14 +123,13 @@ class EquilibriumProblem(SteadyProblem):
     def _is_at_bound(self, point: Point) -> bool:
         return min(point.u[-1] - self.control.lower[0], self.control.upper[0] - point.u[-1]) < ON_BOUND * self.span
 
-    def _crossing_ahead(self) -> Floats | None:
-        """Where many branches meet, Newton's method can give out some way before the branch point."""
-        last = self.records[-1]
+    def known_crossing(self, point: Point) -> Floats | None:
+        """A branch point near this point that another branch has found."""
         for landmark in self.task.landmarks:
             known = landmark.kind == "branch-point" and landmark.on == self.kind
-            if known and self.gap(last.u, landmark.solution.point.u) < NEAR_CROSSING:
+            if known and self.gap(point.u, landmark.solution.point.u) < NEAR_CROSSING:
                 return landmark.solution.point.u
-        return self.branch_point(last) if self.is_defined(last.u) else None
+        return None
 
     def _judge_bound(self) -> None:
         """A range often ends exactly on a bifurcation, which shows only from a little beyond it."""

@@ -197,7 +197,10 @@ class SparseProblem(DenseProblem):
         if any(failure != Ending.NONE for _, failure in sides):
             return None
         turns = sides[0][0].tests[:2] * sides[1][0].tests[:2] < 0
-        return point.u if turns[TURN] != turns[DETERMINANT] else None
+        if turns[TURN] == turns[DETERMINANT]:
+            return None
+        known = self.known_crossing(point)  # It is better located from the branch that goes straight through.
+        return point.u if known is None else known
 
     def criticality(self, point: Point, frequency: float, multiplicity: int) -> dict[str, Any]:
         return {"criticality": None, "lyapunov": None}

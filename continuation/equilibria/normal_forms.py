@@ -71,7 +71,7 @@ def branch_point_near(field: Field, u: Floats, sizes: Floats) -> Floats | None:
     Continuation is singular there, but Moore's system is regular: f + μψ = 0, ψᵀ Df = 0 and |ψ| = 1, where μ = 0.
     """
     n, rows = field.size, _row_sizes(field, u, sizes)
-    left, values, _ = np.linalg.svd(field(u)[1] * sizes / rows[:, None])
+    left, values, _ = np.linalg.svd(np.nan_to_num(field(u)[1] * sizes / rows[:, None]))
     if values[-1] > NEARLY_SINGULAR:
         return None
     psi, mu, point = left[:, -1], 0.0, u

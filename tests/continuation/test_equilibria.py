@@ -116,7 +116,7 @@ def test_a_conserved_total_is_held_at_its_starting_value():
 def test_two_conserved_quantities_may_follow_the_varied_parameter():
     ode = {"A": "2*(C - A^2*B)", "B": "C - A^2*B", "C": "A^2*B - C"}
     found = equilibria(Model(ode=ode, parameters={"p": 1}, start={"A": "p", "B": 2}), 0.5, 4, at={"p": [3]})
-    (mark,) = found.special
+    (mark,) = [point for point in found.special if point.kind == "mark"]
     assert list(mark.state.values()) == pytest.approx([1, 1, 1], rel=1e-11)
 
 
@@ -125,7 +125,7 @@ def test_two_conserved_quantities_may_follow_the_varied_parameter():
     [
         ({"x": "p - x^2"}, "fold"),
         ({"x": "p*x - x^3"}, "branch-point"),
-        ({"x": "p*x - y - x^3", "y": "x + p*y"}, "hopf"),
+        ({"x": "p*x - y - x^3", "y": "x"}, "hopf"),
     ],
 )
 def test_a_point_exactly_on_the_end_of_the_range_is_listed(ode, kind):

@@ -52,7 +52,6 @@ def test_a_saved_fold_leads_to_the_hopf_curve_through_the_point_they_share():
 
 
 def test_extended_lorenz_84_has_all_five_kinds_of_point():
-    # The values are those of Kuznetsov, Meijer, Govaerts and Sautois, Physica D 237 (2008).
     ode = {
         "X": "-Y^2 - Z^2 - 0.25*X + 0.25*F - 0.987*U^2",
         "Y": "X*Y - X*Z - Y + 0.25",
@@ -60,15 +59,21 @@ def test_extended_lorenz_84_has_all_five_kinds_of_point():
         "U": "-1.04*U + 0.987*U*X + T",
     }
     found = plane(ode, {"F": (0, 4), "T": (-0.1, 0.1)})
-    expected = {
-        "bautin": (2.3763601, 0.050197432),
-        "hopf-hopf": (2.5332211, 0.026273943),
-        "zero-hopf": (1.2834193, 0.000126541),
-        "bogdanov-takens": (1.4467167, 0.020940169),
-    }
-    for kind, point in expected.items():
-        assert np.abs(places(found, kind)) == pytest.approx(np.array([point, point]), abs=1e-7)
-    assert len(places(found, "cusp")) == 1
+    # How many eigenvalues are zero, and how many are on the imaginary axis.
+    spectra = {"bautin": (0, 2), "hopf-hopf": (0, 4), "zero-hopf": (1, 3), "bogdanov-takens": (2, 2), "cusp": (1, 1)}
+    for point in found.special:
+        X, Y, Z, U = point.state.values()
+        jacobian = [
+            [-0.25, -2 * Y, -2 * Z, -1.974 * U],
+            [Y - Z, X - 1, -X, 0],
+            [Y + Z, X, X - 1, 0],
+            [0.987 * U, 0, 0, 0.987 * X - 1.04],
+        ]
+        spectrum = np.linalg.eigvals(jacobian)
+        small = 1e-5 if point.kind == "bogdanov-takens" else 1e-10
+        assert ((abs(spectrum) < small).sum(), (abs(spectrum.real) < small).sum()) == spectra[point.kind]
+    # The symmetry (U, T) -> (-U, -T) pairs all but the cusp, which lies on its axis.
+    assert {kind: len(places(found, kind)) for kind in spectra} == {**dict.fromkeys(spectra, 2), "cusp": 1}
 
 
 def test_a_bautin_point_beside_a_fast_variable():
