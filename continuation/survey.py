@@ -15,6 +15,7 @@ from systems.system import System
 SAME_PARAMETER = 1e-7
 SAME_STATE = 1e-4
 SAME_MARK = 1e-6
+ON_ONE_ORBIT = ("mark", "flip", "cycle-fold", "torus", "branch-point")  # Their periods must agree too.
 ADVICE = {
     "budget": "it used up its steps. Raise max_steps to go further",
     "stalled": "Newton's method failed at the smallest step. The solution may be singular or not smooth there",
@@ -102,12 +103,12 @@ class Survey:
         gaps = np.array([new.parameters[name] - old.parameters[name] for name in task.names])
         if (np.abs(gaps) > SAME_PARAMETER * (task.upper - task.lower)).any():
             return False
-        if new.kind == "mark" and new.period and old.period and abs(new.period / old.period - 1) > SAME_MARK:
+        allowed = SAME_MARK if new.kind == "mark" else SAME_STATE
+        if new.kind in ON_ONE_ORBIT and new.period and old.period and abs(new.period / old.period - 1) > allowed:
             return False
         a, b = new.signature, old.signature
         if a is None or b is None:
             a, b = (np.array(list(landmark.state.values())) for landmark in (new, old))
-        allowed = SAME_MARK if new.kind == "mark" else SAME_STATE
         return bool((np.abs(a - b) <= allowed * np.maximum(task.scales, np.abs(a))).all())
 
 
