@@ -11,6 +11,7 @@ from mediant.explorer.scene import Scene
 from mediant.palette import INK, ORANGE, VERMILION
 
 FONT = "system-ui, sans-serif"
+UNFOCUSED = ":host, .bk-Canvas { outline: none !important; }"  # A click must not leave a ring round the chart.
 RULES = "#c9ced6"
 
 
@@ -33,7 +34,7 @@ class Chart:
                 self._sources[layer].data = columns
         self.scene, plot = scene, self.plot
         plot.title.text, plot.xaxis.axis_label, plot.yaxis.axis_label = scene.title, scene.x_name, scene.y_name
-        plot.axis.visible = scene.has_axes
+        plot.axis.visible, plot.outline_line_alpha = scene.has_axes, float(scene.has_axes)
         if not keep_ranges:
             self.look_at(*scene.ranges())
 
@@ -80,14 +81,13 @@ class Chart:
         plot = self.plot
         plot.update(outline_line_color=RULES, min_border_right=12, toolbar_location="above" if zoomable else None)
         plot.toolbar.logo = None
+        plot.stylesheets = [UNFOCUSED]
         plot.grid.visible = False
         plot.title.update(text_font=FONT, text_font_size="12px", text_color=INK)
-        plot.axis.update(
-            axis_line_color=RULES, major_tick_line_color=RULES, minor_tick_line_color=None, major_tick_in=0
-        )
-        plot.axis.update(axis_label_text_font=FONT, axis_label_text_font_size="12px", axis_label_standoff=2)
-        plot.axis.update(major_label_text_font=FONT, major_label_text_font_size="10px")
         for axis in plot.axis:
+            axis.update(axis_line_color=RULES, major_tick_line_color=RULES, minor_tick_line_color=None, major_tick_in=0)
+            axis.update(axis_label_text_font=FONT, axis_label_text_font_size="12px", axis_label_standoff=2)
+            axis.update(major_label_text_font=FONT, major_label_text_font_size="10px")
             axis.ticker.desired_num_ticks = 5 if zoomable else 4
         if zoomable:
             wheel, box = WheelZoomTool(maintain_focus=False), BoxZoomTool()

@@ -114,4 +114,4 @@ def _mark(scene: Scene, point: Any, x: float, y: float) -> None:
     where = ", ".join(f"{name} = {value:.8g}" for name, value in point.parameters.items())
     scene.dot(x, y, look.colour, 9, f"{look.name} at {where}")
     scene.text(x, y, look.abbreviation, rise=13)
-    scene.legend[f"{look.abbreviation} {look.name}".strip()] = look.colour
+    scene.legend[f"{look.abbreviation}: {look.name}".removeprefix(": ")] = look.colour

@@ -24,7 +24,7 @@ from mediant.explorer.scene import Scene
 from mediant.explorer.view import EDITED_FILE, Box, View
 
 NAVY, BACKGROUND, LINE, ALERT = "#14304d", "#f4f6f8", "1px solid #dde2e8", "#a63603"
-HINT = "Click the picture to see the solution there. Drag a box or scroll to zoom."
+HINT = "Click to see a solution. Drag or scroll to zoom."
 DOWNLOADS = {"Picture": ".png", "JSON": ".json", "CSV": ".csv", "Model": ".toml"}
 WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 FILL: dict[str, Any] = {"sizing_mode": "stretch_both"}
@@ -40,8 +40,11 @@ class Page:
         self._place: tuple[float, float] | None = None
         self._main = Chart("main", zoomable=True)
         self._small = [Chart(f"detail {number}") for number in range(4)]
-        self._title, self._legend = text_pane("title", **WIDE), text_pane("legend", height=38, margin=(0, 10), **WIDE)
-        self._status = text_pane("status", height=34, margin=(6, 10, 0, 10), styles={"overflow": "auto"}, **WIDE)
+        self._title, self._legend = (
+            text_pane("title", styles={"color": "white"}, **WIDE),
+            text_pane("legend", height=38, margin=(0, 10), **WIDE),
+        )
+        self._status = text_pane("status", height=36, margin=(6, 10, 0, 10), styles={"overflow": "auto"}, **WIDE)
         self._facts = text_pane("facts", height=42, margin=(6, 10, 0, 10), styles={"overflow": "auto"}, **WIDE)
         self._command = text_pane("command", align="center", **WIDE)
         self._controls = Controls(view, self._request, self._fail)
@@ -213,8 +216,8 @@ class Page:
         middle = pn.Column(pn.Row(self._status, whole, **WIDE), main, self._legend, **FILL)
         grid = (pn.Row(*small[:2], **FILL), pn.Row(*small[2:], **FILL))
         right = pn.Column(self._facts, *grid, styles={"border-left": LINE}, **FILL)
-        header = pn.Row(self._title, styles={"background": NAVY, "color": "white", "padding": "3px 4px"}, **WIDE)
-        saving = pn.pane.Str("Download", align="center", styles={"font-family": FONT})
+        header = pn.Row(self._title, styles={"background": NAVY, "padding": "3px 4px"}, **WIDE)
+        saving = pn.pane.HTML("Download", align="center")
         footer = pn.Row(self._command, saving, *self._downloads.values(), styles={"border-top": LINE}, **WIDE)
         body = pn.Row(side, middle, right, styles={"min-height": "0"}, **FILL)
         return pn.Column(header, body, footer, styles={"font-family": FONT, "height": "100vh"}, margin=0, **FILL)

@@ -41,9 +41,7 @@ def scan(
     whole = _fill(job, None if checkpoint is None else Checkpoint(checkpoint, job), cluster, progress)
     arrays = {name: getattr(whole, name).reshape(job.shape) for name in QUANTITIES}
     if whole.failed:
-        warnings.append(
-            f"The model is undefined, or its solution ends, in {whole.failed:,} of {job.size:,} cells. They have no values."
-        )
+        warnings.append(f"The model is undefined, or its solution ends, in {whole.failed:,} of {job.size:,} cells.")
     asked = {"vary": grid, "max_period": max_period}
     return Scan(model=model, settings=asked, warnings=warnings, axes=job.axes, **arrays)
 

@@ -60,6 +60,7 @@ def _client(cluster: Any, job: Job) -> Iterator[Any]:
     elif cluster == "local":
         compute(job, range(1))  # Kernels are compiled once here, and not by every worker at the same time.
         quiet: dict[str, Any] = {"dashboard_address": None, "silence_logs": logging.CRITICAL}
+        quiet["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # It serves HTTP even with no dashboard.
         with (
             LocalCluster(n_workers=core_count(), threads_per_worker=1, host="127.0.0.1", **quiet) as local,
             Client(local, set_as_default=False) as client,
