@@ -53,12 +53,14 @@ def letter(axes: Iterable[Axes]) -> None:
         ax.set_title(f"({name})", loc="left")
 
 
-def label(ax: Axes, text: str, x: float, y: float, offset: tuple[float, float] = (4, 4), **options: Any) -> None:
+def label(
+    ax: Axes, text: str, x: float, y: float, offset: tuple[float, float] = (4, 4), *, rim: bool = True, **options: Any
+) -> None:
     """Text that starts `offset` points away from a place, and runs on away from it. A white rim lifts it off lines."""
     across, up = np.sign(offset).astype(int)
     style = {"ha": ("center", "left", "right")[across], "va": ("center", "bottom", "top")[up], **options}
-    rim = [withStroke(linewidth=2, foreground="white")]
-    ax.annotate(text, (x, y), offset, textcoords="offset points", path_effects=rim, zorder=7, **style)
+    effects = [withStroke(linewidth=2, foreground="white")] if rim else []
+    ax.annotate(text, (x, y), offset, textcoords="offset points", path_effects=effects, **{"zorder": 7, **style})
 
 
 def point(
@@ -75,6 +77,12 @@ def level(ax: Axes, y: float, text: str = "", *, gid: str = "") -> None:
     ax.axhline(y, gid=gid or text, zorder=1.5, **GUIDE)
     if text:
         label(ax, text, 1, y, (3, 0), xycoords=ax.get_yaxis_transform())
+
+
+def span(ax: Axes, start: float, end: float, y: float, text: str) -> None:
+    """A horizontal measuring line, named above its middle."""
+    ax.plot([start, end], [y, y], color=INK, linewidth=0.6, marker="|", markeredgewidth=0.6, gid="span")
+    label(ax, text, (start + end) / 2, y, (0, 1), rim=False)
 
 
 def instant(ax: Axes, x: float, text: str = "", *, gid: str = "") -> None:

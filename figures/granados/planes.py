@@ -1,0 +1,175 @@
+"""The plane of duty cycle and inverse amplitude, and the Farey tree that orders it."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from scipy.optimize import brentq
+
+import mediant
+from figures.frame import Values, complete, figure
+from figures.granados.theory import EXAMPLE, HIGH_DOSE, INPUTS, LOW_DOSE, Neuron, Step, inside
+from figures.look import BLUE, GREY, INK, PALE, VERMILION, WIDE, label, panels, point
+
+SEGMENT = {**EXAMPLE, "T": 2.0, "first_d": 0.15, "first_invA": 1.3, "last_d": 0.9, "last_invA": 0.58}
+DOSES = {**EXAMPLE, "high_Q": HIGH_DOSE, "low_Q": LOW_DOSE}
+LONGEST = 19
+AXIS_GAP = 0.04  # Fixed points are followed until their regions lie this near to the axis 1/A = 0.
+
+
+def along_segment(values: Values) -> tuple[Neuron, list[Step]]:
+    """The neuron whose 1/A follows d along the segment of figure 3.2, and its steps there."""
+    slope = (values["last_invA"] - values["first_invA"]) / (values["last_d"] - values["first_d"])
+    neuron = Neuron.of(values).set(invA=f"{values['first_invA']} + {slope}*(d - {values['first_d']})")
+    return neuron, neuron.steps("d", values["first_d"], values["last_d"], 30, 10)
+
+
+def handover(neuron: Neuron, step: Step) -> float:
+    """The share of a step with n spikes at which Σ_n leaves through 0 as Σ_n+1 enters through θ: there dT = nδ."""
+
+    def excess(share: float) -> float:
+        there = neuron.set(d=inside(step, share))
+        return there["d"] * there["T"] - float(step.rotation) * there.climb(there["A"])
+
+    return brentq(excess, 0, 1)
+
+
+def marked_share(neuron: Neuron, step: Step) -> float:
+    """Where the letter of a fixed point's step goes. D lies past the handover, as figure 3.3(c) needs."""
+    return (1 + handover(neuron, step)) / 2 if step.rotation == 2 and "range" not in step.ends else 0.5
+
+
+def regions(neuron: Neuron, top: float, max_period: int, max_rotation: float) -> list[Any]:
+    box = {"d": (0, 1), "invA": (0, top)}
+    return complete(mediant.tongues(neuron.model, box, max_period=max_period, max_rotation=max_rotation)).regions
+
+
+def frame(ax: Axes, top: float) -> None:
+    ax.set(xlim=(0, 1), ylim=(0, top), xlabel="$d$", ylabel="$1/A$")
+
+
+@figure(
+    "3.2",
+    "The bifurcation scenario",
+    """(a) Grey regions hold an orbit with the period of the forcing; at B, C, D and E it spikes 0, 1, 2 and 3 times.
+    Their edges are continued border collisions. (b) The periods along the segment, up to 30: between two orbits lies
+    one whose period is their sum.""",
+    SEGMENT,
+    (WIDE, 3.2),
+)
+def scenario(page: Figure, values: Values) -> None:
+    plane, line = panels(page, 1, 2)
+    neuron, steps = along_segment(values)
+    top = 1.5 * max(values["first_invA"], values["last_invA"])
+    found = regions(Neuron.of(values), top, 1, math.ceil(values["T"] / AXIS_GAP))
+    rings = [ring for region in found for ring in region.outline]
+    widths = [min(0.7, 2 / float(region.rotation or 1)) for region in found for _ in region.outline]
+    plane.add_collection(PolyCollection(rings, facecolors=PALE, edgecolors=INK, linewidths=widths, gid="regions"))
+    plane.plot(*([values[f"{end}_{name}"] for end in ("first", "last")] for name in ("d", "invA")), gid="segment")
+    frame(plane, top)
+
+    lengths = [[(step.lower, step.length), (step.upper, step.length)] for step in steps]
+    line.add_collection(LineCollection(lengths, colors=BLUE, gid="periods"))
+    line.plot(*np.array(lengths)[:, 0].T, ".", color=BLUE, markersize=2.4, markeredgewidth=0)
+    line.set(xlim=(values["first_d"], values["last_d"]), ylim=(0, 31), xlabel="$d$ along the segment", ylabel="period")
+    for step in steps:
+        if step.length == 1 and step.rotation < 4:
+            name, d = "BCDE"[int(step.rotation)], inside(step, marked_share(neuron, step))
+            point(plane, d, neuron.set(d=d)["invA"], f"${name}$", (2, 3), gid=name)
+            point(line, d, 1, f"${name}$", (0, 4), gid=name)
+
+
+@figure(
+    "3.5",
+    "The Farey tree of words and rotation numbers",
+    """Each orbit's word joins those of its two parents, and its rotation number, the share of R, is their mediant.
+    L and R are forcing periods that start to the left and to the right of the map's discontinuity.""",
+    {"depth": 4},
+    (WIDE, 3.2),
+)
+def farey_tree(page: Figure, values: Values) -> None:
+    (ax,) = panels(page)
+    nodes = mediant.farey(round(values["depth"])).nodes
+    places = {node.rotation: (place, -node.depth) for place, node in enumerate(nodes)}
+    edges = [(places[parent], places[node.rotation]) for node in nodes for parent in node.parents]
+    ax.add_collection(LineCollection(edges, colors=GREY, linewidths=0.6, gid="edges"))
+    box = {"boxstyle": "round,pad=0.3", "facecolor": "white", "edgecolor": BLUE, "linewidth": 0.6}
+    size = min(9, 125 / len(nodes))
+    for node in nodes:
+        text = rf"$\mathcal{{{node.word}}}$" + f"\n{node.rotation.numerator}/{node.rotation.denominator}"
+        ax.text(*places[node.rotation], text, ha="center", va="center", bbox=box, fontsize=size)
+    ax.set(xlim=(-0.5, len(nodes) - 0.5), ylim=(-values["depth"] - 0.4, 0.4))
+    ax.set_axis_off()
+
+
+def visible_regions(neuron: Neuron, top: float) -> Iterator[Any]:
+    """Long orbits only at low firing numbers, since at high ones their regions are far thinner than a line."""
+    period = neuron["T"]
+    tiers = {LONGEST: 2, 6: 2 + math.ceil(period), 2: 2 + math.ceil(4 * period), 1: math.ceil(period / AXIS_GAP)}
+    drawn = -1
+    for max_period, max_rotation in tiers.items():
+        if max_rotation > drawn:
+            yield from (region for region in regions(neuron, top, max_period, max_rotation) if region.rotation > drawn)
+            drawn = max_rotation
+
+
+def scenarios(page: Figure, values: Values) -> list[Axes]:
+    """Six planes, at the forcing periods T_a to T_f."""
+    axes = panels(page, 2, 3, sharex=True, sharey=True)
+    for ax, panel in zip(axes, "abcdef", strict=True):
+        neuron = Neuron.of({**values, "T": values[f"T_{panel}"]})
+        top = 1.1 / neuron.critical_dose
+        rings = [(ring, region) for region in visible_regions(neuron, top) for ring in region.outline]
+        fill = PolyCollection([ring for ring, _ in rings], norm=LogNorm(1, LONGEST), cmap="viridis", gid="regions")
+        fill.set_array([region.length for _, region in rings])
+        # Neighbouring fixed points have one colour, and at large T nothing visible lies between them.
+        widths = [min(0.4, 1 / float(region.rotation or 1)) * (region.length == 1) for _, region in rings]
+        fill.set(edgecolor="#bbbbbb", linewidth=widths)
+        ax.add_collection(fill)
+        ax.axhline(1 / neuron.critical_dose, color=VERMILION, linewidth=1, gid="critical")
+        label(ax, "$1/Q_c$", 0.02, 1 / neuron.critical_dose, (1, -2), rim=False, color="white")
+        for name in ("high_Q", "low_Q"):
+            ax.plot([0, 1], [0, 1 / values[name]], color="white", linewidth=0.8, gid=name)
+        for number, (d, inverse) in enumerate(INPUTS, 1):
+            point(ax, d, inverse, gid=f"P{number}", markerfacecolor="white", markeredgewidth=0.6)
+            label(ax, f"$P_{number}$", d, inverse, (4, 0) if number == 1 else (-4, 0))
+        ax.set_title(f"$T = {neuron['T']:g}$")
+        frame(ax, top)
+        ax.label_outer()
+    ticks = [1, 2, 3, 5, 10, LONGEST]
+    page.colorbar(fill, ax=axes, ticks=ticks, format="%d", label="period", aspect=40, pad=0.015).minorticks_off()
+    return axes
+
+
+@figure(
+    "4.1",
+    "The plane at short forcing periods",
+    """Regions between continued border collisions, coloured by period up to 19. Longer orbits are left white, as are
+    long ones at firing numbers above 2, whose regions are thinner than a line. Nothing fires above the horizontal line.
+    Below the dashed line in (a) the neuron fires at every T. The white lines are two doses, and P1 to P4 are the inputs
+    of figures 4.3 and 4.5.""",
+    {**DOSES, "T_a": 0.1, "T_b": 0.2, "T_c": 0.3, "T_d": 0.5, "T_e": 0.7, "T_f": 1.0},
+    (WIDE, 4.9),
+)
+def short_periods(page: Figure, values: Values) -> None:
+    first, *_ = scenarios(page, values)
+    slope = 1 / Neuron.of(values).critical_dose
+    first.plot([0, 1], [0, slope], "--", color=VERMILION, linewidth=1, gid="permanent")
+    label(first, "$1/A = d/Q_c$", 0.55, 0.55 * slope, (4, -3))
+
+
+@figure(
+    "4.2",
+    "The plane at long forcing periods",
+    """As figure 4.1. The borders rise towards the line of the critical dose, and the regions of longer orbits close up
+    between those of the fixed points.""",
+    {**DOSES, "T_a": 2.0, "T_b": 3.0, "T_c": 5.0, "T_d": 8.0, "T_e": 10.0, "T_f": 15.0},
+    (WIDE, 4.9),
+)
+def long_periods(page: Figure, values: Values) -> None:
+    scenarios(page, values)
