@@ -48,7 +48,7 @@ class Cells(NamedTuple):
     lengths: Integers  # 0 where the orbit does not repeat
     rotations: Floats
     exponents: Floats  # the largest Lyapunov exponent, per unit time
-    times: Floats  # at which the iteration ended
+    times: Floats  # a periodic orbit's period; otherwise, when the iteration ended
 
 
 @kernel
@@ -123,6 +123,7 @@ def _refine(walker: Walker, search: Search, length: int, near: float) -> tuple[i
         if _distance(flow, search.point) < (SAME_POINT if change < CONVERGED else CLOSED):
             _monodromy(flow, search.matrix, 0.0)
             growth = log_spectral_radius(search.matrix, search.scratch, n)
+            search.elapsed = duration if growth < NEUTRAL else search.elapsed
             return (length if growth < NEUTRAL else 0), count / length, growth / duration
         _monodromy(flow, search.matrix, 1.0)
         factorize(search.matrix, search.pivots, n)
@@ -156,7 +157,7 @@ def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, 
         outcome = iterate(walker)
         search.elapsed += walker.duration
         fast = fast + 1 if abs(walker.count) > search.highest_count else 0
-        if outcome != Outcome.FINE or fast == FAST_RUN:
+        if outcome != Outcome.FINE or fast == FAST_RUN or abs(walker.count) > FAST_RUN * search.highest_count:
             return (Outcome.TOO_FAST if outcome == Outcome.FINE else outcome), 0, float(walker.count), np.nan
         age += 1
         distance = _distance(flow, search.anchor)
@@ -199,11 +200,11 @@ def _average(walker: Walker, search: Search) -> tuple[Outcome, float, float]:
             flow.y[n + i] = flow.y[n + i] / norm if norm > 0.0 else 0.0
         if k >= 0:
             count, duration, growth = count + walker.count, duration + walker.duration, growth + np.log(norm)
-    return Outcome.FINE, count / search.averaged, growth / duration
+    return Outcome.FINE, count / max(search.averaged, 1), growth / duration
 
 
 @kernel
-def _start(walker: Walker, state: Floats) -> Outcome:
+def _start(walker: Walker, state: Floats, firing: bool) -> Outcome:
     flow, n = walker.flow, walker.flow.size
     if not read_constants(flow):
         return Outcome.UNDEFINED
@@ -212,14 +213,14 @@ def _start(walker: Walker, state: Floats) -> Outcome:
         flow.y[i] = flow.constants[1 + n + i] if is_own else state[i]
     flow.rows = 1
     forget(flow, 0.0, 0)
-    return begin(flow, True) if is_own or not flow.code.autonomous else resume(flow, True)
+    return begin(flow, True) if firing else resume(flow, True)
 
 
 @kernel
 def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> None:
     flow, state = walker.flow, cells.states[cell]
     length, rotation, exponent, search.elapsed = 0, np.nan, np.nan, 0.0
-    outcome = _start(walker, state)
+    outcome = _start(walker, state, not flow.code.autonomous or np.isnan(state[0]))
     if outcome == Outcome.FINE:
         tabulate(flow, walker.windows)
         if walker.windows.count:
@@ -238,11 +239,11 @@ def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> Non
 
 
 @kernel
-def _record_cell(walker: Walker, cells: Cells, counts: Integers) -> None:
+def _record_cell(walker: Walker, cells: Cells, counts: Integers, points: Floats) -> None:
     """From the first cell's state at its time, skip to a point of the map if need be, and record what follows."""
     flow = walker.flow
     rows, time = flow.rows, cells.times[0]
-    outcome = _start(walker, cells.states[0])
+    outcome = _start(walker, cells.states[0], False)
     if outcome == Outcome.FINE and time != 0.0:
         flow.t = 0.0 if flow.code.autonomous else time
         _copy(cells.states[0], flow.y, flow.size)
@@ -252,13 +253,14 @@ def _record_cell(walker: Walker, cells: Cells, counts: Integers) -> None:
     walker.recording = True
     for k in range(len(counts)):
         if outcome == Outcome.FINE:
+            _copy(flow.y, points[k], flow.size)
             outcome = iterate(walker)
             counts[k] = walker.count
     cells.outcomes[0] = outcome.value
 
 
 @entry
-def run(workspace: Walker, settings: Search, table: Cells, slots: Integers, counts: Integers) -> int:
+def run(workspace: Walker, settings: Search, table: Cells, slots: Integers, counts: Integers, points: Floats) -> int:
     """Settle every cell; or, given room for `counts`, record that many iterations and return the number of legs.
 
     The two jobs share an entry so that the integrator is assembled once for both.
@@ -268,7 +270,7 @@ def run(workspace: Walker, settings: Search, table: Cells, slots: Integers, coun
         for k in range(len(slots)):
             walker.flow.arguments[slots[k]] = cells.values[cell, k]
         if len(counts):
-            _record_cell(walker, cells, counts)
+            _record_cell(walker, cells, counts, points)
         else:
             _settle_cell(walker, search, cells, cell)
     return walker.recorded

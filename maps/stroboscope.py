@@ -20,7 +20,7 @@ from systems.progress import Progress, silent
 from systems.system import System
 from systems.translation import TIME
 
-NO_COUNTS = np.zeros(0, dtype=np.int64)
+NO_COUNTS, NO_POINTS = np.zeros(0, dtype=np.int64), np.zeros((0, 0))
 FIRST_ROOM = 8  # legs for each iteration; a longer record is made again
 CHUNKS_PER_CORE = 16
 LARGEST_CHUNK = {True: 4096, False: 64}  # cells between reports of progress, by whether the map is tabulated
@@ -50,6 +50,7 @@ class Record:
     outcome: Outcome
     legs: Legs
     counts: tuple[int, ...]
+    points: Floats  # of the map, before each iteration
     final: Floats
     derivatives: Floats
 
@@ -93,7 +94,7 @@ class Stroboscope:
 
         def settle_chunk(first: int) -> int:
             chunk = Cells(*(column[first : first + size] for column in cells))
-            run(self._walker(), self._search(effort), chunk, self.system.free_slots, NO_COUNTS)
+            run(self._walker(), self._search(effort), chunk, self.system.free_slots, NO_COUNTS, NO_POINTS)
             return min(first + size, count)
 
         for done in in_threads(settle_chunk, range(0, count, size)):
@@ -103,19 +104,19 @@ class Stroboscope:
     def record(self, values: Sequence[float] | Floats, state: Floats, iterations: int, time: float = 0.0) -> Record:
         """Iterate from a point of the map. From a state at any other `time`, start at the next point that it reaches."""
         n, counts, room = self.system.size, np.zeros(iterations, dtype=np.int64), FIRST_ROOM * iterations
-        rows = 1 + n + len(self.system.free)
+        rows, points = 1 + n + len(self.system.free), np.zeros((iterations, n))
         walker = self._walker()
         while True:
             cells = self._cells(np.array([values], dtype=float), state[None])
             cells.times[0] = time
             walker = walker._replace(flow=walker.flow._replace(rows=rows), legs=self._legs(room))
-            recorded = run(walker, self._search(Effort(1, 0, 0, 0.0)), cells, self.system.free_slots, counts)
+            recorded = run(walker, self._search(Effort(1, 0, 0, 0.0)), cells, self.system.free_slots, counts, points)
             if recorded <= room or cells.outcomes[0] != Outcome.FINE:
                 break
             room = recorded
         y = walker.flow.y[: rows * n].reshape(rows, n).copy()
         legs = Legs(*(column[:recorded] for column in walker.legs))
-        return Record(Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), y[0], y[1:].T)
+        return Record(Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), points, y[0], y[1:].T)
 
     def _cells(self, values: Floats, starts: Floats | None) -> Cells:
         count = len(values)

@@ -97,28 +97,29 @@ def _start(workspace: Flow, firing: bool) -> tuple[Outcome, Flow]:
 
 
 @entry
-def _run(workspace: Flow, until: float, log: _Log) -> tuple[Outcome, int, Flow]:
+def _run(workspace: Flow, until: float, resets: float, log: _Log) -> tuple[Outcome, int, Flow]:
     flow = borrow(workspace)
     outcome, count = Outcome.FINE, 0
-    while count < CHUNK and flow.t < until and outcome == Outcome.FINE:
+    while count < CHUNK and flow.t < until and resets > 0 and outcome == Outcome.FINE:
         log.starts[count], flow.resets = flow.t, 0
         outcome = _advance(flow, until, log.ends[count])
         log.lengths[count], log.resets[count] = flow.taken, flow.resets
         for power in range(flow.degree + 1):
             for i in range(flow.size):
                 log.polynomials[count, power, i] = flow.polynomial[power, i]
-        count += 1
+        count, resets = count + 1, resets - flow.resets
     return outcome, count, contents(flow)
 
 
-def _record(flow: Flow, until: float) -> tuple[_Log, Flow]:
+def _record(flow: Flow, until: float, resets: float) -> tuple[_Log, Flow]:
     powers = 1 if flow.code.discrete else 1 + (SERIES_DEGREE if flow.code.affine else DEGREE)
     chunks: list[_Log] = []
     idle = 0
-    while not chunks or flow.t < until:
+    while flow.t < until and resets > 0:
         shapes = ((), (), (powers, flow.size), (flow.size,), ())
         log, before = _Log(*(np.zeros((CHUNK, *shape)) for shape in shapes)), flow.t
-        outcome, count, flow = _run(flow, until, log)
+        outcome, count, flow = _run(flow, until, resets, log)
+        resets -= log.resets.sum()
         chunks.append(_Log(*(column[:count] for column in log)))
         idle = idle + 1 if flow.t - before <= 1e-9 * abs(flow.t) else 0
         if outcome == Outcome.FINE and idle > STANDSTILL:
@@ -152,10 +153,12 @@ def integrate(
     times: Floats | None = None,
     tolerance: float = TOLERANCE,
     firing: bool = True,
+    most_resets: int | None = None,
 ) -> Trajectory:
     """The solution from the state and time in `arguments` up to the time `until`. Raises ComputationError.
 
-    A reset whose condition holds at the start fires there, unless `firing` is false.
+    A reset whose condition holds at the start fires there, unless `firing` is false. It ends early once
+    `most_resets` have fired.
     """
     first, initial = float(arguments[system.size]), arguments[: system.size]
     if not first < until < np.inf:
@@ -166,7 +169,7 @@ def integrate(
     if outcome != Outcome.FINE:
         raise failure(outcome, first)
     at_start = flow.resets
-    log, flow = _record(flow, float(until))
+    log, flow = _record(flow, float(until), float(most_resets or np.inf))
     final = flow.y[: system.size].copy()
     repeats = np.concatenate([[at_start], log.resets]).astype(int)
     event_times = np.repeat(np.concatenate([log.starts, [flow.t]]), repeats)
@@ -182,5 +185,8 @@ def integrate(
         t = np.asarray(times, dtype=float)
         return Trajectory(t, pieces.at(t), event_times, event_states, final, pieces)
     t, states = _samples(pieces, until - first)
-    t[-1], states[-1] = until, final
+    t[-1] = flow.t
+    if log.resets[-1]:
+        t, states = np.append(t, flow.t), np.append(states, [final], axis=0)
+    states[-1] = final
     return Trajectory(t, states, event_times, event_states, final, pieces)

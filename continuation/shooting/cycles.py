@@ -40,7 +40,9 @@ class Cycle:
     def rolled(self, first: int) -> "Cycle":
         """The same orbit, begun at another leg."""
         order = np.arange(first - len(self.legs.laps), first)
-        return replace(self, legs=Legs(*(column[order] for column in self.legs)), tangent=None)
+        passed = int(self.legs.laps[:first].sum()) % len(self.symbols)
+        symbols = self.symbols[passed:] + self.symbols[:passed]
+        return replace(self, legs=Legs(*(column[order] for column in self.legs)), symbols=symbols, tangent=None)
 
     def has_itinerary_of(self, other: "Cycle") -> bool:
         mine, theirs = (

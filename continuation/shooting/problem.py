@@ -22,6 +22,8 @@ CLOSED, LONG_PERIOD, UNBOUNDED, FULL = -10, -11, -12, -13
 
 DIFFERENCE = 1e-6  # the step for second derivatives, which steer Newton's method but do not affect its limit
 LARGEST_CHANGE = 0.5  # of a multiplier's test function in one step
+NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the orbit slides along itself,
+LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next point.
 RETURNED = 1e-6
 FAR = 1e7  # times the state's scale
 LONG = 1e4  # times the first period
@@ -41,7 +43,8 @@ class Path(NamedTuple):
 
 
 class Shooting(NamedTuple):
-    """The tests are one for each multiplier (positive if stable), one for each guard as a kink, then the margins.
+    """The tests are one for each multiplier (positive if stable), one for a branch's turning, one for each guard as a
+    kink, and then the margins.
 
     The notes are the multipliers' real parts, their imaginary parts, and the period.
     """
@@ -56,6 +59,7 @@ class Shooting(NamedTuple):
     condition: int
     level: float  # of the parameter that is held
     stops_unstable: bool
+    way: float = 1.0  # the sign of the run
     firmness: float = 1.0
     visited: int = 0
     reason: int = 0
@@ -91,13 +95,13 @@ class Shooting(NamedTuple):
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats]:
         _take_stock(self, u)
+        if FOLD < self.condition < 0:
+            axis = self.condition - HOLD_SECOND
+            self.tests[self.shot.flow.size] = self.way * tangent[axis - PARAMETERS] / self.ranges[axis]
         return self.tests.copy(), self.notes.copy()
 
     def pace(self, here: Point, there: Point) -> float:
-        change = 0.0
-        for k in range(self.shot.flow.size):
-            change = max(change, abs(there.tests[k] - here.tests[k]))
-        return change / LARGEST_CHANGE
+        return _pace(self, here, there)
 
     def visit(self, point: Point, event: int) -> bool:
         if event == RETURN and not _has_returned(self, point):
@@ -113,7 +117,7 @@ class Shooting(NamedTuple):
 @kernel
 def _margin_of(problem: Shooting) -> tuple[int, int]:
     """The leg and slot of the margin that is held at zero; a negative leg if the condition is something else."""
-    index = problem.condition - problem.shot.flow.size - len(problem.shot.guard_scales)
+    index = problem.condition - problem.shot.flow.size - 1 - len(problem.shot.guard_scales)
     return divmod(index, problem.shot.margins.shape[1])
 
 
@@ -203,15 +207,15 @@ def _fill_tests(problem: Shooting) -> None:
     for i in range(n):
         if i != first and i != second:
             tests[place], place = 2.0 / (1.0 + np.hypot(notes[i], notes[n + i])) - 1.0, place + 1
-    for i in range(place, n):
+    for i in range(place, n + 1):
         tests[i] = CLEAR
     if problem.condition == TORUS and first >= 0:  # It ends where its pair turns real.
         tests[n - 1] = 1.0 - (0.5 * (notes[first] + notes[second])) ** 2
     for guard in range(len(shot.kink_nearest)):
         # Each graze adds or removes two crossings, so this is continuous and changes sign there.
         sign = 1.0 - 2.0 * (shot.kink_crossings[guard] // 2 % 2)
-        tests[n + guard] = sign * shot.kink_nearest[guard] if shot.watches_kinks else CLEAR
-    place = n + len(shot.kink_nearest)
+        tests[n + 1 + guard] = sign * shot.kink_nearest[guard] if shot.watches_kinks else CLEAR
+    place = n + 1 + len(shot.kink_nearest)
     for k in range(len(shot.margins)):
         for slot in range(shot.margins.shape[1]):
             tests[place], place = shot.margins[k, slot], place + 1
@@ -287,25 +291,30 @@ def _difference_condition(problem: Shooting, u: Floats) -> bool:
 @kernel
 def _loosen_phase(problem: Shooting, slopes: Floats, lengths: Floats) -> float:
     """How firmly a fold's condition fixes the orbit's phase. If hardly at all, the condition becomes to keep it."""
-    n, firmness, steepest = problem.shot.flow.size, abs(slopes[-1]), 0
+    n, monodromy = problem.shot.flow.size, problem.system.monodromy
+    firmness, phase = 0.0, 0
     for seed in range(n + 1 + PARAMETERS):
         firmness = max(firmness, abs(slopes[seed]) / np.sqrt(lengths[seed]))
-        if seed <= n and abs(problem.system.monodromy[seed, seed]) > abs(problem.system.monodromy[steepest, steepest]):
-            steepest = seed
+        if seed <= n and abs(monodromy[seed, seed]) > abs(monodromy[phase, phase]):
+            phase = seed
     if firmness < FREE_PHASE:
         for seed in range(len(slopes)):
-            slopes[seed] = 1.0 if seed == steepest else 0.0
-    phase = 0.0
-    for seed in range(n + 1):
-        phase = max(phase, abs(slopes[seed]) / np.sqrt(lengths[seed]))
-    is_cusp = firmness > LOOSE_PHASE and len(problem.shot.legs.laps) > 1
-    return (
-        1.0
-        if is_cusp
-        else LEAST_FIRMNESS
-        if firmness < FREE_PHASE
-        else min(max(phase / LOOSE_PHASE, LEAST_FIRMNESS), 1.0)
-    )
+            slopes[seed] = 1.0 if seed == phase else 0.0
+    return min(max(firmness / LOOSE_PHASE, LEAST_FIRMNESS), 1.0)
+
+
+@kernel
+def _pace(problem: Shooting, here: Point, there: Point) -> float:
+    shot, n = problem.shot, problem.shot.flow.size
+    used, neutral = 0.0, False
+    for k in range(n):
+        used = max(used, abs(there.tests[k] - here.tests[k]) / LARGEST_CHANGE)
+        neutral |= abs(here.tests[k]) < NEARLY_NEUTRAL and FOLD < problem.condition < 0
+    for i in range(n + shot.flow.code.forced if neutral else 0):
+        slide = abs(there.u[i] - here.u[i]) / (shot.scales[i] if i < n else shot.time_scale)
+        is_phase = i == n or shot.flow.constants[1 + i] > 0.0
+        used = max(used, slide * shot.legs.laps.sum() / LARGEST_SLIDE if is_phase else 0.0)
+    return used
 
 
 @kernel
@@ -342,7 +351,7 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
     """The test function or other reason that ends the curve at this point, or STEP."""
     shot, n = problem.shot, problem.shot.flow.size
     is_resonance = problem.condition == TORUS and event == n - 1
-    if event >= n + len(shot.guard_scales) or (0 <= event < n and problem.stops_unstable) or is_resonance:
+    if event > n + len(shot.guard_scales) or (0 <= event <= n and problem.stops_unstable) or is_resonance:
         return event
     if event == RETURN:
         return CLOSED
@@ -372,7 +381,7 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     _keep(problem, start, STEP)
     firmness = problem.firmness
     for k in range(len(signs)):
-        problem.firmness = firmness
+        problem.firmness, problem.way = firmness, signs[k]
         ending = follow(problem, Point(start.u, signs[k] * start.tangent, start.tests, start.notes), control)
         report[k, 0], report[k, 1], report[k, 2] = ending.value, problem.reason, problem.visited
     for i in range(len(start.tests)):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.branches import END_NAMES
-from continuation.engine import Control, Ending
+from continuation.engine import MARK, STEP, Control, Ending
 from continuation.shooting import problem
 from continuation.shooting.algebra import Condensed
 from continuation.shooting.cycles import Cycle, legs_of
@@ -51,7 +51,7 @@ class End(NamedTuple):
     condition: int | None = None
 
 
-@dataclass(frozen=True)
+@dataclass(eq=False)
 class Curve:
     """The points of a curve with one itinerary, from one end to the other."""
 
@@ -61,6 +61,7 @@ class Curve:
     tangents: Floats
     notes: Floats
     events: Integers  # as `Problem.visit` was told
+    origin: int  # the row that it was started from
     ends: tuple[End, ...] = ()
 
     @property
@@ -119,7 +120,7 @@ class Shooter:
             budget=BUDGET,
         )
         self._watches_kinks = watches_kinks
-        self._first_margin = self.system.size + len(self.code.traits)
+        self._first_margin = self.system.size + 1 + len(self.code.traits)
         self._slots = FIRST_TRIPLE + 3 * len(self.code.traits)
         self.scales, self._guard_scales = self._measure(states)
         self._local = threading.local()
@@ -194,6 +195,9 @@ class Shooter:
     def margin_test(self, leg: int, slot: int) -> int:
         return self._first_margin + leg * self._slots + slot
 
+    def tightest_margin(self, found: Solved) -> int:
+        return self._first_margin + int(np.abs(found.tests[self._first_margin :]).argmin())
+
     def is_margin(self, condition: int | None) -> bool:
         return condition is not None and condition >= self._first_margin
 
@@ -210,7 +214,7 @@ class Shooter:
     def condition_at(self, test: int, cycle: Cycle, along: int) -> int:
         """What holds where a test function vanishes on a curve whose own condition is `along`."""
         if test >= self.system.size:
-            return test
+            return test if test > self.system.size else FOLD
         assert cycle.multipliers is not None
         multipliers = sorted(cycle.multipliers, key=lambda mu: abs(abs(mu) - 1))
         if along in (FOLD, FLIP):
@@ -270,21 +274,20 @@ class Shooter:
         if problem.run(workspace, unknowns, row, signs, control, report) != Ending.NONE:
             return None
         points, events = workspace.path
+        size, counts = len(unknowns), [1, *report[: len(signs), 2].tolist()]
         if isinstance(held, int):
-            points[0, len(unknowns) - PARAMETERS + held] = guess.parameters[held]
-        if len(signs) == 2:
-            order = np.r_[report[0, 2] - 1 : -1 : -1, report[0, 2] : report[1, 2]]
-        else:
-            order = np.arange(max(report[0, 2], 1))[:: -1 if len(signs) and signs[0] < 0 else 1]
-        points, size = points[order], len(unknowns)
+            points[0, size - PARAMETERS + held] = guess.parameters[held]
+        events[0] = MARK if any(points[0, size - PARAMETERS + control.mark_axes] == control.mark_values) else STEP
+        origin = counts[1] - 1 if len(signs) and signs[0] < 0 else 0
+        order = np.r_[origin:-1:-1, origin + 1 : counts[-1]]
+        points = points[order]
+        points[:origin, size : 2 * size] *= -1
         curve = Curve(
-            guess, condition, points[:, :size], points[:, size : 2 * size], points[:, 2 * size :], events[order]
+            guess, condition, points[:, :size], points[:, size : 2 * size], points[:, 2 * size :], events[order], origin
         )
         if len(signs):
-            curve.tangents[: report[0, 2] - 1 if signs[0] < 0 else 0] *= -1
             ways = dict(zip(signs.tolist(), report.tolist(), strict=False))
-            ends = tuple(self._end(curve, row, ways.get(sign)) for row, sign in ((0, -1.0), (-1, 1.0)))
-            object.__setattr__(curve, "ends", ends)
+            curve.ends = tuple(self._end(curve, row, ways.get(sign)) for row, sign in ((0, -1.0), (-1, 1.0)))
         return curve, workspace.tests
 
     def _end(self, curve: Curve, row: int, report: list[int] | None) -> End:

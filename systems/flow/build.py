@@ -127,7 +127,7 @@ def _compile(system: System, section: int | None) -> tuple[Code, list[Compiled]]
     inputs = (*equations.state, TIME, *equations.parameters, *(switch.symbol for switch in switches), SELECTOR)
     jumps = [
         se.Piecewise(
-            *((r.image[i], SELECTOR < k + HALF) for k, r in enumerate(resets[:-1])), (resets[-1].image[i], True)
+            *((r.image[i], k + HALF > SELECTOR) for k, r in enumerate(resets[:-1])), (resets[-1].image[i], True)
         )
         for i in range(system.size if resets else 0)
     ]

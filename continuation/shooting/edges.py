@@ -1,0 +1,171 @@
+"""The edges of the regions in which orbits are stable: each a continued curve, followed on round every corner."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.outlines import nearest_on
+from continuation.shooting.shooter import NOISE, Curve, End, Shooter
+from continuation.shooting.spans import Span, is_same_orbit
+from maps.threads import in_threads
+from maps.words import Name
+from systems.jit import Floats
+from systems.progress import Progress
+
+ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
+NO_LENGTH = 1e-7
+MOST_EDGES = 2000  # of one region
+
+
+@dataclass(frozen=True, eq=False)
+class Lead:
+    """A point of an edge, and how to tell on which side of it the region lies."""
+
+    name: Name
+    kind: str
+    cycle: Cycle
+    condition: int
+    heading: Floats | None = None  # a direction that has the region on its left, roughly along the edge
+    leaves: bool = True  # With no heading the point is a corner: the edge leaves it, or arrives there.
+    is_new: bool = False  # It is not yet known whether the orbit is lost at this edge.
+    is_interior: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Edge:
+    """`rows` are those of the curve, in the order that keeps the region on the left. `points` are in the unit square.
+
+    Across an interior edge the orbit only changes its itinerary.
+    """
+
+    name: Name
+    kind: str
+    curve: Curve
+    rows: np.ndarray
+    points: Floats
+    ends: tuple[End, End]
+    is_interior: bool
+
+    @cached_property
+    def length(self) -> float:
+        return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
+
+    def passes(self, points: Floats, headings: Floats, slack: float) -> bool:
+        """Whether it goes by all these points, in their directions."""
+        distances, segments = nearest_on(self.points, points)
+        return bool(np.all((distances < slack) & ((segments * headings).sum(axis=1) > 0)))
+
+
+def key_of(shooter: Shooter, name: Name) -> Name:
+    """What the orbits of one region share."""
+    return name if shooter.code.discrete else name._replace(word=None)
+
+
+class Edges:
+    """All the edges traced so far, by region."""
+
+    def __init__(self, shooter: Shooter, progress: Progress) -> None:
+        self.shooter, self._progress = shooter, progress
+        self.of: dict[Name, list[Edge]] = defaultdict(list)
+        self.failed: list[Lead] = []
+
+    def scaled(self, parameters: Floats) -> Floats:
+        return (parameters - self.shooter.lower) / self.shooter.ranges
+
+    def trace_from(self, spans: list[Span]) -> None:
+        """Trace the edges through the ends of steps, and all that those lead to."""
+        leads = []
+        for span in spans:
+            across = np.array([1.0, 0.0] if span.axis else [0.0, -1.0])
+            for end, heading in zip(span.ends, (across, -across), strict=True):
+                if end.condition is not None:
+                    leads.append(Lead(span.name, end.kind, end.cycle, end.condition, heading))
+        while leads := [lead for lead in leads if not self._is_known(lead)]:
+            traced, waiting, leads = in_threads(self._trace, leads), leads, []
+            for done, (lead, (edge, twin)) in enumerate(zip(waiting, traced, strict=True), 1):
+                self._progress("Tracing borders", done, len(waiting))
+                if edge is None:
+                    self.failed.append(lead)
+                elif self._add(edge):
+                    leads += [*twin, *self._leads_at_corners(edge)]
+
+    def _is_known(self, lead: Lead) -> bool:
+        """Steps may be narrower than rounding, so a region's two sides are told apart by direction, not position."""
+        known = self.of[key_of(self.shooter, lead.name)]
+        if lead.heading is None or not known:
+            return len(known) >= MOST_EDGES
+        point = self.scaled(lead.cycle.parameters)[None]
+        return any(edge.kind == lead.kind and edge.passes(point, lead.heading, ON_CURVE) for edge in known)
+
+    def _add(self, edge: Edge) -> bool:
+        if edge.length < NO_LENGTH:
+            return False
+        known = self.of[key_of(self.shooter, edge.name)]
+        rows = (len(edge.points) - 1) * np.array([1, 2, 3]) // 4
+        headings = edge.points[rows + 1] - edge.points[rows]
+        probes, slack = edge.points[rows] + headings / 2, min(2 * ON_CURVE, 0.1 * edge.length)
+        moving = np.hypot(*headings.T) > 1e-3 * NO_LENGTH
+        if any(other.kind == edge.kind and other.passes(probes[moving], headings[moving], slack) for other in known):
+            return False
+        known.append(edge)
+        return True
+
+    def _leads_at_corners(self, edge: Edge) -> list[Lead]:
+        return [
+            Lead(edge.name, end.kind, end.cycle, end.condition, leaves=leaves, is_new=True)
+            for end, leaves in zip(edge.ends, (False, True), strict=True)
+            if end.condition is not None and end.cycle.name.length == edge.name.length
+        ]
+
+    def _follow(self, lead: Lead) -> Curve | None:
+        likely = 0 if lead.heading is None else int(abs(lead.heading[1]) > abs(lead.heading[0]))
+        for held in (likely, 1 - likely):
+            curve = self.shooter.follow(lead.cycle, lead.condition, held)
+            if (
+                curve
+                and np.abs(self.scaled(curve.parameters[curve.origin]) - self.scaled(lead.cycle.parameters)).max()
+                < 1e-4
+            ):
+                return curve
+        return None
+
+    def _trace(self, lead: Lead) -> tuple[Edge | None, list[Lead]]:
+        """The edge through a lead; and if the orbit survives it, the lead of the same edge as seen from beyond."""
+        curve = self._follow(lead)
+        if curve is None:
+            return None, []
+        points, rows = self.scaled(curve.parameters), np.arange(len(curve.events))
+        if lead.heading is not None:
+            is_forward = (curve.tangents[curve.origin, -2:] / self.shooter.ranges) @ lead.heading > 0
+        else:
+            behind, ahead = (np.abs(points[side] - points[curve.origin]).sum() for side in (0, -1))
+            is_forward = (ahead > behind) == lead.leaves
+        way = 1 if is_forward else -1
+        twin = self._twin(lead, curve, way) if lead.is_new and self.shooter.is_margin(lead.condition) else []
+        first, last = curve.ends[::way]
+        return Edge(
+            lead.name, lead.kind, curve, rows[::way], points[::way], (first, last), lead.is_interior or bool(twin)
+        ), twin
+
+    def _twin(self, lead: Lead, curve: Curve, way: int) -> list[Lead]:
+        shooter, points = self.shooter, self.scaled(curve.parameters)
+        row = int(np.abs(points - (points[0] + points[-1]) / 2).sum(axis=1).argmin())
+        cycle = curve.cycle(row)
+        if row in (0, len(points) - 1) or np.abs(points[row] - points[[0, -1]]).sum(axis=1).min() < NO_LENGTH:
+            chord = curve.unknowns[-1] - curve.unknowns[0]
+            middle = shooter.solve(cycle.at(curve.unknowns[0] + chord / 2), lead.condition, chord)
+            cycle = middle.cycle if middle else cycle
+        heading = way * curve.tangents[row, -2:] / shooter.ranges
+        outwards = np.array([heading[1], -heading[0]])
+        axis = int(np.abs(outwards).argmax())
+        branch = shooter.orbit_at(cycle, axis)
+        if branch is None or branch.cycle.tangent is None:
+            return []
+        found = shooter.across(End(lead.kind, cycle, lead.condition), np.sign(outwards[axis]) * branch.cycle.tangent)
+        if found is None or found.stability < -NOISE or not is_same_orbit(shooter, found.cycle.name, lead.name):
+            return []
+        condition = shooter.tightest_margin(found)
+        return [Lead(lead.name, shooter.kind_of(condition), found.cycle, condition, -heading, is_interior=True)]

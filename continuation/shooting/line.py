@@ -1,0 +1,240 @@
+"""Every step along one line of the parameter plane, with no initial guess.
+
+Simulation finds the wide steps. Gluing descends the Farey tree between them, to any depth. Where a rotation is still
+missing between two others, bisection hunts for it; and just past each end, simulation looks for what takes over.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.prospecting import Prospector, Sample
+from continuation.shooting.spans import Span, glued, is_same_orbit, span_near, span_through
+from maps.farey import are_neighbours, fractions_between, simplest_between
+from systems.flow.state import Outcome
+from systems.jit import Floats
+
+SAMPLES = 96
+NEAR_ENDS = 0.25 ** np.arange(
+    4, 11
+)  # Shares of the range: towards an undefined end the rotation may grow without limit.
+PAST_ENDS = np.array([1e-6, 1e-4, 3e-3])
+BISECTIONS = 48
+PATIENCE = 8
+SAME_END = 1e-7
+SAME_MULTIPLIER = 0.03
+MOST_STEPS = 20_000
+HAIR = Fraction(1, 10**9)
+
+
+@dataclass(frozen=True, eq=False)
+class _Anchor:
+    """A stretch of the line, or a point, at which the rotation is known."""
+
+    lower: float
+    upper: float
+    rotation: Fraction
+    doubt: Fraction = Fraction(0)
+
+
+class Line:
+    """The steps found as parameter `axis` runs through its range, with the other at `level`."""
+
+    def __init__(self, prospector: Prospector, axis: int, level: float = 0.0) -> None:
+        self.prospector, self.shooter, self.axis, self.level = prospector, prospector.shooter, axis, level
+        self.spans: list[Span] = []
+        self.missing: set[Fraction] = set()  # rotations that lie between two that were found, and were not
+        self.lost: list[Sample] = []  # stable orbits that could not be followed
+        self._lower, self._upper = self.shooter.lower[axis], self.shooter.upper[axis]
+        self._range = self._upper - self._lower
+        self._by_kind: dict[tuple[int, Fraction | None], list[Span]] = defaultdict(list)
+        self._points: list[_Anchor] = []
+        self._glued: set[tuple[Span, Span]] = set()
+        self._hunted: set[tuple[Fraction, float, float]] = set()
+        self._unprobed: list[Span] = []
+
+    def search(self, hints: tuple[Sample, ...] = ()) -> "Line":
+        """Find the steps. `hints` are attractors on the line that are already known."""
+        shares = np.concatenate([NEAR_ENDS, np.linspace(0, 1, SAMPLES + 1), 1 - NEAR_ENDS])
+        samples = self.prospector.probe(self._at(self._lower + self._range * shares))
+        self._points += [self._anchor(sample) for sample in samples if sample.rotation is not None]
+        self._take([*hints, *samples, *self.prospector.probe_elsewhere(samples)])
+        while len(self.spans) < MOST_STEPS and (self._probe_past_ends() or self._hunt_in_gaps()):
+            self._descend()
+        self.missing -= {span.name.rotation for span in self.spans}
+        self.spans.sort(key=lambda span: span.lower)
+        return self
+
+    def _at(self, values: Floats) -> Floats:
+        points = np.full((len(values), 2), self.level)
+        points[:, self.axis] = np.clip(values, self._lower, self._upper)
+        return points
+
+    def _anchor(self, sample: Sample) -> _Anchor:
+        assert sample.rotation is not None
+        value = float(sample.parameters[self.axis])
+        return _Anchor(value, value, sample.rotation, sample.doubt)
+
+    def _add(self, span: Span | None) -> bool:
+        if span is None:
+            return False
+        kin, slack = self._by_kind[span.name[:2]], SAME_END * self._range
+        for known in kin:
+            is_same = abs(known.lower - span.lower) < slack and abs(known.upper - span.upper) < slack
+            if is_same and is_same_orbit(self.shooter, known.name, span.name):
+                return False
+        kin.append(span)
+        self.spans.append(span)
+        self._unprobed += [span] * bool(span.curves)
+        self.prospector.progress("Finding steps", len(self.spans), None)
+        return True
+
+    def _take(self, samples: list[Sample]) -> bool:
+        """Follow each sample that no step accounts for: the shortest first, since the longer may then be glued."""
+        before = len(self.spans)
+        seeds = sorted(filter(self.prospector.is_seed, samples), key=lambda sample: sample.length)
+        for _, group in groupby(seeds, key=lambda sample: sample.length):
+            count = len(self.spans)
+            for sample in group:
+                if (cycle := self._unexplained(sample)) is not None:
+                    span = span_through(self.shooter, cycle, self.axis)
+                    self.lost += [sample] * (span is None)
+                    self._add(span)
+            if len(self.spans) > count:
+                self._descend()
+        return len(self.spans) > before
+
+    def _unexplained(self, sample: Sample) -> Cycle | None:
+        """The sample's orbit, unless it belongs to a known step."""
+        value, slack = sample.parameters[self.axis], SAME_END * self._range
+        kin = self._by_kind[sample.length, sample.rotation]
+        kin = [span for span in kin if span.lower - slack <= value <= span.upper + slack]
+        if kin and self.prospector.is_scalar_flow and sample.rotation is not None:
+            return None
+        modulus = np.exp(sample.growth)
+        kin = [span for span in kin if not span.curves or abs(self._modulus(span, value) - modulus) < SAME_MULTIPLIER]
+        if kin and not self.shooter.code.discrete:
+            return None
+        cycle = self.prospector.cycle_of(sample)
+        return None if cycle is None or any(span.name == cycle.name for span in kin) else cycle
+
+    def _modulus(self, span: Span, value: float) -> float:
+        notes = np.concatenate([curve.notes for curve in span.curves])
+        values = np.concatenate([curve.parameters[:, self.axis] for curve in span.curves])
+        return float(np.interp(value, values, np.hypot(notes[:, 0], notes[:, self.shooter.system.size])))
+
+    def _descend(self) -> None:
+        """Glue the mediant between each two steps that are neighbours on the line and in the tree, and so on down."""
+        ordered = sorted(
+            (span for span in self.spans if span.name.rotation is not None), key=lambda s: s.lower + s.upper
+        )
+        pairs = list(pairwise(ordered))
+        while pairs and len(self.spans) < MOST_STEPS:
+            below, above = pair = pairs.pop()
+            if below.name.length + above.name.length > self.prospector.max_period or pair in self._glued:
+                continue
+            self._glued.add(pair)
+            rotations = [span.name.rotation for span in pair if span.name.rotation.denominator == span.name.length]
+            if len(rotations) == 2 and are_neighbours(*rotations):
+                child = glued(self.shooter, below, above)
+                if child is not None and self._add(child):
+                    pairs += [(below, child), (child, above)]
+
+    def _probe_past_ends(self) -> bool:
+        """Start from each new end's orbit just beyond it, where its successor may have a small basin or step."""
+        ends = [(end, sign) for span in self._unprobed for end, sign in zip(span.ends, (-1, 1), strict=True)]
+        ends, self._unprobed = [(end, sign) for end, sign in ends if end.condition is not None], []
+        values, starts = [], []
+        for end, sign in ends:
+            time = self.shooter.start_time(end.cycle)
+            record = self.shooter.record(end.cycle.parameters, end.cycle.state, 1, time)
+            if record.outcome == Outcome.FINE:
+                values.append(end.cycle.parameters[self.axis] + sign * self._range * PAST_ENDS)
+                starts.append(np.tile(record.final, (len(PAST_ENDS), 1)))
+        if not values:
+            return False
+        return self._take(self.prospector.probe(self._at(np.concatenate(values)), np.concatenate(starts)))
+
+    def _anchors(self) -> list[_Anchor]:
+        """The steps, and the samples outside them, along the line."""
+        spans = [span for span in self.spans if span.name.rotation is not None]
+        lowers, uppers = (np.array([getattr(span, side) for span in spans]) for side in ("lower", "upper"))
+        outside = [point for point in self._points if not np.any((lowers <= point.lower) & (point.lower <= uppers))]
+        steps = [
+            _Anchor(span.lower, span.upper, span.name.rotation) for span in spans if span.name.rotation is not None
+        ]
+        return sorted([*steps, *outside], key=lambda anchor: (anchor.lower, anchor.upper))
+
+    def _hunt_in_gaps(self) -> bool:
+        """Look for the simplest rotation that must lie in each gap, and has no step nearby."""
+        found, slack = False, SAME_END * self._range
+        anchors, left = self._anchors(), None
+        for right in anchors:
+            if left is not None and right.lower > left.upper - slack:
+                target = self._target(left, right, slack)
+                if target is not None and (target, left.upper, right.lower) not in self._hunted:
+                    self._hunted.add((target, left.upper, right.lower))
+                    self._hunt(target, left, right)
+                    found = True
+            left = right if left is None or right.upper >= left.upper else left
+        return found
+
+    def _wanted_between(self, a: _Anchor, b: _Anchor) -> tuple[Fraction, Fraction]:
+        low, high = (a, b) if a.rotation < b.rotation else (b, a)
+        ceiling = Fraction(min(self.prospector.ceiling, 2**53)) + HAIR
+        return max(low.rotation + low.doubt, -ceiling), min(high.rotation - high.doubt, ceiling)
+
+    def _target(self, left: _Anchor, right: _Anchor, slack: float) -> Fraction | None:
+        low, high = self._wanted_between(left, right)
+        if low >= high or simplest_between(low, high).denominator > self.prospector.max_period:
+            return None
+        # Steps narrower than rounding may sort in the wrong order, so look for one nearby before hunting.
+        for target in fractions_between(low, high, self.prospector.max_period):
+            kin = self._by_kind[target.denominator, target]
+            if not any(span.upper > left.upper - slack and span.lower < right.lower + slack for span in kin):
+                if target not in self.missing or right.lower - left.upper > slack:
+                    return target
+        return None
+
+    def _hunt(self, target: Fraction, left: _Anchor, right: _Anchor) -> None:
+        """Bisect for a rotation. Whatever comes of it, leave anchors that narrow the gap."""
+        rising = left.rotation < right.rotation
+        for _ in range(BISECTIONS):
+            middle = (left.upper + right.lower) / 2
+            if not left.upper < middle < right.lower or right.lower - left.upper < 1e-14 * self._range:
+                break
+            sample = self._sample_near(middle, target)
+            if sample is None:
+                return
+            if sample.rotation is None or abs(sample.rotation - target) <= sample.doubt:
+                self.missing.add(target)
+                self._points.append(_Anchor(middle, middle, target))
+                return
+            if (sample.rotation < target) == rising:
+                left = self._anchor(sample)
+            else:
+                right = self._anchor(sample)
+        # The rotation jumps here, past the target and all else between.
+        low, high = self._wanted_between(left, right)
+        self.missing.update(fractions_between(low, high, self.prospector.max_period) if low < high else [target])
+        self._points += [anchor for anchor in (left, right) if anchor.lower == anchor.upper]
+
+    def _sample_near(self, value: float, target: Fraction) -> Sample | None:
+        """The attractor at a value, looked at more closely if it nearly has the target's rotation. None on a find."""
+        for patience in (1, PATIENCE):
+            (sample,) = self.prospector.probe(self._at(np.array([value])), patience=patience)
+            if self._take([sample]):
+                return None
+            if sample.rotation is None or abs(sample.rotation - target) > sample.doubt:
+                break
+            state = sample.state
+            for _ in range(3):
+                guess = self.shooter.guess(sample.parameters, state, target.denominator)
+                if guess is not None and self._add(span_near(self.shooter, guess, target, self.axis)):
+                    return None
+                state = self.shooter.record(sample.parameters, state, 1).final
+        return sample

@@ -1,0 +1,77 @@
+"""Plane geometry in the unit square: from a region's oriented edges to its rings, and what lies inside them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from systems.jit import Floats
+
+SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
+JOINED = 1e-5  # Ends this near each other meet, and this near a side lie on it.
+NEARLY_JOINED = 0.02
+
+
+def _way_round(point: Floats) -> float | None:
+    """How far anticlockwise from the origin a point is along the square's sides, if it is on one."""
+    x, y = point
+    gap, way = min((abs(y), x), (abs(1 - x), 1 + y), (abs(1 - y), 3 - x), (abs(x), 4 - y))
+    return float(way) if gap < JOINED else None
+
+
+def _next_edge(end: Floats, starts: list[Floats]) -> tuple[int, Floats, bool]:
+    """Which start follows an end, the corners of the square passed on the way, and whether the way is sure."""
+    gaps = [float(np.hypot(*(start - end))) for start in starts]
+    nearest, here = int(np.argmin(gaps)), _way_round(end)
+    if gaps[nearest] > JOINED and here is not None:
+        ways = [((way - here) % 4, k) for k, way in enumerate(map(_way_round, starts)) if way is not None]
+        if ways:
+            way, k = min(ways)
+            return k, SQUARE[np.arange(int(here) + 1, int(here + way) + 1) % 4], True
+    return nearest, SQUARE[:0], gaps[nearest] < NEARLY_JOINED
+
+
+def _area(ring: Floats) -> float:
+    x, y = ring.T
+    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
+def rings_of(edges: list[Floats]) -> tuple[list[Floats], bool]:
+    """Join edges that have a region on their left, along the square's sides where they reach them.
+
+    Also says whether all the joins were sure. With no edges, or only holes, the region fills the square.
+    """
+    waiting, rings, is_sure = list(edges), [], True
+    while waiting:
+        parts = [waiting.pop(0)]
+        end = parts[0][-1]
+        while True:
+            k, corners, sure = _next_edge(end, [parts[0][0], *(edge[0] for edge in waiting)])
+            parts.append(corners)
+            is_sure &= sure
+            if k == 0:
+                break
+            parts.append(waiting.pop(k - 1))
+            end = parts[-1][-1]
+        rings.append(np.concatenate(parts))
+    is_inland = all(_way_round(edge[0]) is None for edge in edges)
+    if not edges or (is_inland and is_sure and max(map(_area, rings), key=abs) < -(NEARLY_JOINED**2)):
+        rings.insert(0, SQUARE)
+    return rings, is_sure
+
+
+def nearest_on(line: Floats, points: Floats) -> tuple[Floats, Floats]:
+    """Each point's distance from a polyline, and the nearest segment as a vector."""
+    segments, offsets = np.diff(line, axis=0), points[:, None] - line[:-1]
+    shares = np.clip((offsets * segments).sum(axis=2) / np.maximum((segments**2).sum(axis=1), 1e-300), 0, 1)
+    distances = np.hypot(*np.moveaxis(offsets - shares[..., None] * segments, -1, 0))
+    return distances.min(axis=1), segments[distances.argmin(axis=1)]
+
+
+def is_inside(rings: list[Floats], points: Floats, slack: float) -> NDArray[np.bool_]:
+    """Whether each point has a positive winding number, or is within `slack` of a ring."""
+    winding, near = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
+    for ring in rings:
+        closed = np.concatenate([ring, ring[:1]])
+        angles = np.angle((closed - points[:, None]) @ np.array([1, 1j]))
+        winding += ((np.diff(angles, axis=1) + np.pi) % (2 * np.pi) - np.pi).sum(axis=1)
+        near |= nearest_on(closed, points)[0] < slack
+    return near | (winding > np.pi)

@@ -1,0 +1,158 @@
+"""Looking for attractors by simulation, as seeds for continuation and as a check on it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.shooter import Shooter
+from maps.settling import Cells
+from maps.stroboscope import Effort, Stroboscope
+from maps.words import Name
+from systems.flow.failures import failure
+from systems.flow.state import Outcome
+from systems.jit import Floats
+from systems.model import Model
+from systems.progress import Progress
+from systems.system import System
+
+SHORTEST_SEARCH = 24  # An orbit longer than was asked for still pins the rotation exactly.
+NEAR = 0.01  # Any stable orbit will do as a seed, so Newton's method may be tried early.
+BARELY_STABLE = 1e-6  # a logarithm of a multiplier, above which an orbit is too nearly neutral to start from
+SCOUTS = 5  # along each axis
+OTHER_STARTS = 3
+SEED = 20131004
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The attractor reached at one point. Its `rotation` is exact if it has a `length`, and else within `doubt`."""
+
+    parameters: Floats
+    state: Floats
+    outcome: Outcome
+    length: int
+    rotation: Fraction | None
+    doubt: Fraction
+    growth: float  # the logarithm of a periodic orbit's largest multiplier
+
+
+class Prospector:
+    """The search for stable orbits of one model within a range or a plane, up to a length and a rotation."""
+
+    def __init__(
+        self,
+        model: Model,
+        vary: Mapping[str, tuple[float, float]],
+        at: Mapping[str, Sequence[float]] | None,
+        max_period: int,
+        max_rotation: float,
+        progress: Progress,
+    ) -> None:
+        self.names, self.max_period, self.progress = tuple(vary), max_period, progress
+        self.max_rotation = max_rotation * (1 + 1e-12)
+        # A fraction is reached through its parents, so the search goes on to the next integer.
+        self.ceiling = math.ceil(max_rotation) if math.isfinite(max_rotation) else math.inf
+        self.stroboscope = Stroboscope(System(model, self.names))
+        self.alphabet, code = self.stroboscope.alphabet, self.stroboscope.code
+        longest = max(max_period, SHORTEST_SEARCH)
+        highest = self.ceiling + 1 if self.alphabet.has_rotation else math.inf
+        self.effort = Effort(longest, 100 + 6 * longest, max(256, 4 * longest), NEAR, highest)
+        self.is_scalar_flow = self.stroboscope.system.size == 1 and not code.discrete
+        self.is_cut_short = False  # by the highest rotation
+        self.failures: dict[Outcome, Sample] = {}
+        self._random = np.random.default_rng(SEED)
+        self._states = self._scout(list(vary.values()))
+        self.shooter = Shooter(self.stroboscope, list(vary.values()), self._states, at)
+
+    def _scout(self, bounds: list[tuple[float, float]]) -> Floats:
+        """States that the attractors pass through, events included, across the range."""
+        axes = [np.linspace(*bound, 2 * SCOUTS + 1)[1::2] for bound in bounds]
+        values = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(bounds))
+        cells = self.stroboscope.settle(values, Effort(1, 16, 0, 0.0, self.effort.highest_count))
+        found = np.isin(cells.outcomes, (Outcome.FINE, Outcome.TOO_FAST, Outcome.AT_REST))
+        states = [cells.states[found]]
+        for k in np.flatnonzero(cells.outcomes == Outcome.FINE):
+            states.append(self.stroboscope.record(values[k], cells.states[k], 4).legs.nodes[:, :-1])
+        if not found.any():
+            states.append(self.stroboscope.system.arguments(values[0])[None, : cells.states.shape[1]])
+        return np.nan_to_num(np.concatenate(states))
+
+    def probe(self, points: Floats, starts: Floats | None = None, patience: int = 1) -> list[Sample]:
+        """The attractor at each point of the plane; in a range, each point's second coordinate is 0."""
+        effort = self.effort
+        if patience > 1:
+            longer = (effort.max_period, patience * effort.iterations, patience * effort.averaged)
+            effort = Effort(*longer, effort.near, effort.highest_count)
+        cells = self.stroboscope.settle(points[:, : len(self.names)], effort, starts, self._tick)
+        samples = self._samples(points, cells, effort)
+        for sample in samples:
+            self.is_cut_short |= sample.rotation is not None and abs(sample.rotation) - sample.doubt > self.max_rotation
+            if starts is None and sample.outcome in (Outcome.SLIDING, Outcome.ACCUMULATION, Outcome.EXHAUSTED):
+                self.failures.setdefault(sample.outcome, sample)
+        return samples
+
+    def _tick(self, task: str, done: int, total: int | None) -> None:
+        self.progress("Looking for attractors", done, total)
+
+    def _samples(self, points: Floats, cells: Cells, effort: Effort) -> list[Sample]:
+        samples, exact, rough = [], Fraction(0), Fraction(2, effort.averaged)
+        columns = (cells.outcomes, cells.lengths, cells.rotations, cells.exponents * cells.times)
+        for point, state, outcome, length, mean, growth in zip(
+            points, cells.states, *(column.tolist() for column in columns), strict=True
+        ):
+            rotation, steps = None, length or effort.averaged
+            if self.alphabet.has_rotation and math.isfinite(mean):
+                rotation = Fraction(round(mean * steps), steps)
+            doubt = exact if length else Fraction(1) if outcome == Outcome.TOO_FAST else rough
+            samples.append(Sample(point, state, Outcome(outcome), length, rotation, doubt, growth))
+        return samples
+
+    def probe_elsewhere(self, samples: Sequence[Sample]) -> list[Sample]:
+        """The same points from other starts, for attractors that coexist with those of `samples`.
+
+        The starts are points of the attractors found elsewhere, and random ones around them. The flow of one variable
+        keeps its orbits in order, so one more start is enough there.
+        """
+        known = np.array([sample.state for sample in samples if sample.outcome == Outcome.FINE] or self._states)
+        points = np.array([sample.parameters for sample in samples])
+        low, high = np.minimum(known.min(axis=0), 0), np.maximum(known.max(axis=0), 0)
+        found = []
+        for attempt in range(1 if self.is_scalar_flow else OTHER_STARTS):
+            starts = known[self._random.integers(len(known), size=len(points))]
+            if attempt:
+                spread = np.where(self.stroboscope.is_angle, self.shooter.scales, attempt * (high - low))
+                starts += spread * self._random.uniform(-0.5, 0.5, size=starts.shape)
+            found += self.probe(points, starts)
+        return found
+
+    def wants(self, length: int, rotation: Fraction | None) -> bool:
+        return 0 < length <= self.max_period and (rotation is None or abs(rotation) <= self.ceiling)
+
+    def reports(self, name: Name) -> bool:
+        return name.rotation is None or abs(name.rotation) <= self.max_rotation
+
+    def is_seed(self, sample: Sample) -> bool:
+        """Whether a sample is a wanted orbit, and plainly stable."""
+        return self.wants(sample.length, sample.rotation) and sample.growth < -BARELY_STABLE
+
+    def cycle_of(self, sample: Sample) -> Cycle | None:
+        return self.shooter.guess(sample.parameters, sample.state, sample.length)
+
+    def place(self, parameters: Floats) -> str:
+        return ", ".join(f"{name} = {value:.8g}" for name, value in zip(self.names, parameters, strict=False))
+
+    def warnings(self) -> list[str]:
+        found = []
+        if self.is_cut_short:
+            found.append(
+                f"The search stopped at rotation {self.max_rotation:.6g}, and higher ones occur in this range. "
+                "Raise --max-rotation to include them."
+            )
+        for outcome, sample in self.failures.items():
+            cause = str(failure(outcome, 0.0)).split(" at t =")[0].split(",")[0]
+            found.append(f"{cause} at {self.place(sample.parameters)}. No orbits were sought where that happens.")
+        return found
