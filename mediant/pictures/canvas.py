@@ -20,6 +20,7 @@ MOST_LABELS = 40
 DIRECTIONS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
 GAPS = (3, 12, 22)  # points between a marker and its label, in the order tried
 MARKER_RADIUS = 3.0
+SAME_PLACE = 10.0  # points
 
 Entries = Mapping[str, Artist]
 
@@ -70,9 +71,20 @@ def mark_points(ax: Axes, points: Iterable[tuple[str, float, float]]) -> dict[st
         (line,) = ax.plot(*zip(*places, strict=True), linestyle="", color=look.colour, mec="white", zorder=5, **style)
         entries[f"{look.abbreviation}: {look.name}" if look.abbreviation else look.name] = line
         labels += [(look.abbreviation, x, y) for x, y in places if look.abbreviation]
-    if len(labels) <= MOST_LABELS:
-        place_labels(ax, labels)
+    place_labels(ax, labels)
     return entries
+
+
+def _merged(labels: Sequence[tuple[str, float, float]], spots: Sequence[Any]) -> list[tuple[str, float, float, Any]]:
+    """Points too close to tell apart on the page share one label, which names each of their kinds."""
+    groups: list[tuple[dict[str, None], float, float, Any]] = []
+    for (text, x, y), spot in zip(labels, spots, strict=True):
+        near = next((group for group in groups if np.hypot(*(spot - group[3])) < SAME_PLACE), None)
+        if near is None:
+            groups.append(({text: None}, x, y, spot))
+        else:
+            near[0][text] = None
+    return [(", ".join(texts), x, y, spot) for texts, x, y, spot in groups]
 
 
 def place_labels(ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
@@ -81,21 +93,20 @@ def place_labels(ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
     scale = 72 / ax.figure.dpi
     frame = Bbox(ax.bbox.get_points() * scale)
     spots = [ax.transData.transform((x, y)) * scale for _, x, y in labels]
+    merged = _merged(labels, spots)
+    if len(merged) > MOST_LABELS:
+        return  # The markers and the legend still tell the kinds apart.
     taken = [Bbox([spot - MARKER_RADIUS, spot + MARKER_RADIUS]) for spot in spots]
     paths = [
         line.get_transform().transform_path(line.get_path()) for line in ax.lines if line.get_linestyle() != "None"
     ]
-    done: list[tuple[str, Any]] = []
 
     def cost(box: Bbox) -> float:
         outside = not (frame.contains(*box.min) and frame.contains(*box.max))
         on_page = Bbox(box.get_points() / scale)
         return 20 * (box.count_overlaps(taken) + outside) + sum(path.intersects_bbox(on_page, False) for path in paths)
 
-    for (text, x, y), spot in zip(labels, spots, strict=True):
-        if any(text == other and np.hypot(*(spot - place)) < 2 * MARKER_RADIUS for other, place in done):
-            continue  # Points of one kind that cannot be told apart share a label.
-        done.append((text, spot))
+    for text, x, y, spot in merged:
         half = np.array([LETTER_WIDTH * len(text) + 0.3, 1.1]) * LABEL_SIZE / 2
         offsets = [(gap, np.multiply(d, half + gap + (0 in d))) for gap in GAPS for d in DIRECTIONS]
         gap, offset = min(offsets, key=lambda o: cost(Bbox([spot + o[1] - half, spot + o[1] + half])) + o[0] / 6)

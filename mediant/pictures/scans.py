@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import TwoSlopeNorm, to_rgba_array
+from matplotlib.colors import Normalize, TwoSlopeNorm, to_rgba_array
 from matplotlib.patches import Patch
 
 from mediant.palette import BLUE, GREY, length_colours
@@ -40,7 +40,8 @@ def image(ax: Axes, result: Scan, show: str, beneath: bool = False, transposed: 
     style |= {"interpolation": "nearest", "alpha": FADED if beneath else None}
     name_axes(ax, x, y)
     if show != "length":
-        drawn = ax.imshow(values, **_scale(values, show), **style)
+        norm, scheme = _scale(values, show)
+        drawn = ax.imshow(np.clip(values, norm.vmin, norm.vmax), scheme, norm, **style)
         ax.figure.colorbar(drawn, ax=ax, label=NAMES[show], pad=0.02)
         return
     lengths = np.flatnonzero(np.bincount(values.ravel()))
@@ -53,12 +54,12 @@ def image(ax: Axes, result: Scan, show: str, beneath: bool = False, transposed: 
         add_legend(ax, length_entries(colours) | unknown, NAMES[show])
 
 
-def _scale(values: Any, show: str) -> dict[str, Any]:
+def _scale(values: Any, show: str) -> tuple[Normalize, str]:
     finite = values[np.isfinite(values)]
     lowest, highest = np.percentile(finite, [OUTLIERS, 100 - OUTLIERS]) if finite.size else (0, 1)
     if show == "lyapunov" and lowest < 0 < highest:
-        return {"cmap": "RdBu_r", "norm": TwoSlopeNorm(0, lowest, highest)}
-    return {"cmap": "viridis", "vmin": lowest, "vmax": highest}
+        return TwoSlopeNorm(0, lowest, highest), "RdBu_r"
+    return Normalize(lowest, highest), "viridis"
 
 
 def _edges(centres: Any) -> tuple[float, float]:
