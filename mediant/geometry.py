@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from matplotlib.path import Path
 from numpy.typing import NDArray
+from PIL import Image, ImageDraw
 
 from mediant.results.encoding import written
 
@@ -16,8 +17,10 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Box = Sequence[tuple[float, float]]
 
-LABEL_GRID = 160  # points along each axis, among which a region's label is placed
-REGIONS_TRIED = 60
+LETTER_WIDTH = 0.62  # of the height of text, as is the clearance round the middle line of a label
+CLEARANCE = 0.42
+CELLS_PER_TEXT = 9  # Regions are rastered this finely to find room for labels.
+REGIONS_TRIED = 25
 PARAMETER_WEIGHT = 1e6
 SHARE_KEPT_IN_VIEW = 0.97  # of the parameter's travel along a branch that runs off to infinity
 
@@ -30,6 +33,13 @@ class Stretch(NamedTuple):
     stable: bool
     x: Floats
     y: Floats
+
+
+class Label(NamedTuple):
+    region: Any
+    x: float
+    y: float
+    angle: float  # on the page, in radians
 
 
 def orbit_name(item: Any) -> str:
@@ -129,25 +139,45 @@ def inside(outline: Sequence[Floats], points: Floats) -> NDArray[np.bool_]:
     return held
 
 
-def label_places(regions: Sequence[Any], box: Box, letter: tuple[float, float]) -> Iterator[tuple[Any, float, float]]:
-    """The regions with room for their name, each with its roomiest point. `letter` is a letter's share of the box."""
+def labels(regions: Sequence[Any], box: Box, size: tuple[float, float]) -> Iterator[Label]:
+    """A label in each region that has room for its name. `size` is the box's width and height in heights of text."""
     from scipy.ndimage import distance_transform_edt
 
-    xs, ys = (np.linspace(lower, upper, LABEL_GRID) for lower, upper in box)
-    points = np.stack(np.meshgrid(xs, ys, indexing="ij"), axis=-1).reshape(-1, 2)
-    covered = np.zeros(len(points), dtype=bool)
-    # Smaller regions are drawn over larger ones, so they claim their points first.
+    lower, upper = np.transpose(box)
+    shape = np.ceil(np.multiply(size, CELLS_PER_TEXT)).astype(int)
+    cell = (upper - lower) / shape
+    covered = np.zeros(shape, dtype=bool)
+    # Smaller regions are drawn over larger ones, so they claim their cells first.
     for region in sorted(regions, key=lambda region: area(region.outline))[-REGIONS_TRIED:]:
-        held = inside(region.outline, points) & ~covered
+        held = _raster([(ring - lower) / cell for ring in region.outline], shape) & ~covered
         covered |= held
-        if not held.any():
-            continue
-        half_label = (letter[0] * len(orbit_name(region)) / 2, letter[1] / 2)
-        mask = np.pad(held.reshape(LABEL_GRID, LABEL_GRID), 1)
-        room = distance_transform_edt(mask, sampling=[1 / (LABEL_GRID * half) for half in half_label])[1:-1, 1:-1]
-        if room.max() > 1.1:
-            x, y = points[np.argmax(room)]
-            yield region, float(x), float(y)
+        length = LETTER_WIDTH * CELLS_PER_TEXT * len(orbit_name(region))
+        if held.sum() > length * CELLS_PER_TEXT:
+            room = distance_transform_edt(np.pad(held, 1))[1:-1, 1:-1]
+            if place := _place_in(room, length):
+                x, y = lower + cell * (place[0] + 0.5)
+                yield Label(region, float(x), float(y), place[1])
+
+
+def _raster(rings: Sequence[Floats], shape: Any) -> NDArray[np.bool_]:
+    held = np.zeros(shape, dtype=bool)
+    for ring in (ring for ring in rings if len(ring) > 2):
+        image = Image.new("1", tuple(shape))
+        ImageDraw.Draw(image).polygon(ring.ravel().tolist(), fill=1)
+        held ^= np.asarray(image).T
+    return held
+
+
+def _place_in(room: Floats, length: float) -> tuple[NDArray[np.intp], float] | None:
+    """The roomiest cell, and the angle nearest to level at which a text of this length fits there."""
+    roomiest = np.argwhere(room > room.max() - 1)
+    centre = roomiest[len(roomiest) // 2]
+    for angle in sorted(np.radians(np.arange(-80, 91, 5)), key=abs):
+        ends = np.outer((-1, 0, 1), (np.cos(angle), np.sin(angle))) * length / 2
+        cells = np.clip(np.rint(centre + ends).astype(int), 0, np.subtract(room.shape, 1))
+        if room[tuple(cells.T)].min() >= CLEARANCE * CELLS_PER_TEXT:
+            return centre, float(angle)
+    return None
 
 
 def has_graph(model: "Model") -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from continuation.branches import Branch
+from systems.errors import InputError
 from systems.jit import Floats
 from systems.model import Model
 from systems.system import System
@@ -37,19 +38,10 @@ def solution_at(model: Model, varied: Sequence[str], branch: Branch, row: int) -
         t, states = np.array([0.0, 1.0]), np.tile(arguments[: system.size], (2, 1))
         spectrum = np.linalg.eigvals(system.field(arguments)[1][:, : system.size])
         period, growth = None, spectrum.real
+    elif branch.cycle_at is None:
+        raise InputError("A saved result holds only one point of each cycle. Compute the diagram again to see a cycle.")
     else:
-        t, states, spectrum = _cycle(model, branch, row, values["period"])
+        t, states, spectrum = branch.cycle_at(row)
         period, growth = values["period"], np.abs(spectrum)
     named = dict(zip(model.variables, states.T, strict=True))
     return Solution(model, t, named, period, np.array(spectrum, complex)[np.argsort(-growth)], bool(values["stable"]))
-
-
-def _cycle(model: Model, branch: Branch, row: int, period: float) -> tuple[Floats, Floats, NDArray[np.complex128]]:
-    """The cycle that the branch kept; or, if it kept none, the one that Newton's method finds from the row."""
-    if branch.cycle_at is not None:
-        return branch.cycle_at(row)
-
-    from continuation.orbit import refine_orbit
-
-    orbit = refine_orbit(model, period)
-    return orbit.t, orbit.states, np.array(orbit.multipliers)

@@ -9,9 +9,11 @@ from typing import Any
 from mediant.environment import on_first_compilation
 from mediant.files.writing import PICTURES, format_of, write_json
 from mediant.results.base import Result
+from mediant.results.summary import counted, printable
 from systems.errors import InputError
 from systems.progress import Progress, silent
 
+MOST_WARNINGS = 15
 COMPILING = "Compiling numerical kernels for this machine. This happens once, and takes up to a minute."
 
 
@@ -33,8 +35,10 @@ def deliver(result: Result, out: Sequence[Path] | None, as_json: bool, **options
         else:
             print(result)
         sys.stdout.flush()
-        for warning in result.warnings:
-            print(f"Warning: {warning}", file=sys.stderr)
+        for warning in result.warnings[:MOST_WARNINGS]:
+            print(f"Warning: {printable(warning)}", file=sys.stderr)
+        if (more := len(result.warnings) - MOST_WARNINGS) > 0:
+            print(f"... and {counted(more, 'more warning')}. The JSON holds them all.", file=sys.stderr)
 
 
 @contextmanager

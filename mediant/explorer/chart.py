@@ -68,7 +68,7 @@ class Chart:
         dots = plot.scatter("x", "y", source=sources["dots"], size="size", fill_color="colour", line_color=None)
         text: dict[str, Any] = {"text_font_size": "11px", "text_font": {"value": FONT}, "anchor": "center"}
         text |= {"background_fill_color": "background", "padding": (2, 1), "border_radius": 3, "y_offset": "rise"}
-        plot.text("x", "y", "text", source=sources["texts"], text_color="colour", **text)
+        plot.text("x", "y", "text", source=sources["texts"], text_color="colour", angle="angle", **text)
         for colour, width in (("white", 5), (VERMILION, 2.5)):
             plot.scatter("x", "y", source=self._pointer, size=12, fill_color=None, line_color=colour, line_width=width)
         if hovering:

@@ -13,7 +13,7 @@ from mediant.explorer.scene import Scene, span
 from mediant.palette import ink_on, length_colours, length_legend, look_of
 
 PIXELS = 700  # Outlines are thinned to what a chart of this size can show.
-LETTER = (0.017, 0.03)  # a letter's share of the chart
+SIZE = (40, 42)  # the chart's width and height on a laptop, in heights of text
 
 
 def overview(result: mediant.Tongues | mediant.Diagram, show: str | None) -> Scene:
@@ -60,8 +60,8 @@ def _tongues(plane: mediant.Tongues) -> Scene:
         xs, ys = ([[ring[:, axis].tolist() for ring in rings] for rings in polygons] for axis in (0, 1))
         word = "" if region.rotation is None else region.word or ""
         scene.add("fills", xs, ys, colours[region.length], geometry.orbit_name(region), word)
-    for region, x, y in geometry.label_places(plane.regions, box, LETTER):
-        scene.text(x, y, geometry.orbit_name(region), ink_on(colours[region.length]))
+    for region, x, y, angle in geometry.labels(plane.regions, box, SIZE):
+        scene.text(x, y, geometry.orbit_name(region), ink_on(colours[region.length]), angle=angle)
     return scene
 
 

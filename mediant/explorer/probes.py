@@ -7,7 +7,7 @@ from typing import Any
 
 import mediant
 from mediant import geometry
-from mediant.explorer import details
+from mediant.explorer import details, overview
 from mediant.explorer.scene import Scene
 from mediant.explorer.view import Box, View
 from mediant.results.summary import shown
@@ -116,6 +116,8 @@ def _without_orbit(model: mediant.Model, facts: dict[str, str]) -> Finding:
 
 def first_place(plane: Any) -> tuple[float, float] | None:
     """Somewhere worth showing before any click: in a roomy tongue of a longer orbit."""
-    places = list(geometry.label_places(plane.regions, list(plane.ranges.values()), (0.004, 0.01)))
-    best = max(places, key=lambda place: (min(place[0].length, 5), geometry.area(place[0].outline)), default=None)
-    return best and (best[1], best[2])
+    labels = geometry.labels(plane.regions, list(plane.ranges.values()), overview.SIZE)
+    best = max(
+        labels, key=lambda label: (min(label.region.length, 5), geometry.area(label.region.outline)), default=None
+    )
+    return best and (best.x, best.y)

@@ -15,7 +15,7 @@ LAYERS = {
     "fills": ("xs", "ys", "colour", "name", "word"),
     "lines": ("xs", "ys", "colour", "width", "dash", "name"),
     "dots": ("x", "y", "colour", "size", "name"),
-    "texts": ("x", "y", "text", "colour", "background", "rise"),
+    "texts": ("x", "y", "text", "colour", "background", "rise", "angle"),
 }
 MARGIN = 0.06
 
@@ -46,9 +46,16 @@ class Scene:
         self.add("dots", float(x), float(y), colour, size, name)
 
     def text(
-        self, x: float, y: float, text: str, colour: str = INK, background: str = "#ffffff00", rise: int = 0
+        self,
+        x: float,
+        y: float,
+        text: str,
+        colour: str = INK,
+        background: str = "#ffffff00",
+        rise: int = 0,
+        angle: float = 0,
     ) -> None:
-        self.add("texts", float(x), float(y), text, colour, background, -rise)
+        self.add("texts", float(x), float(y), text, colour, background, -rise, angle)
 
     def ranges(self) -> tuple[Span, Span]:
         lines, dots = self.layers["lines"], self.layers["dots"]

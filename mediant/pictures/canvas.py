@@ -11,11 +11,11 @@ from matplotlib.patches import Patch
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
+from mediant.geometry import LETTER_WIDTH
 from mediant.palette import INK, length_legend, look_of
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # A user's name is never typeset as mathematics.
 LABEL_SIZE = 8  # points
-LETTER_WIDTH = 0.62  # of the font's size
 MOST_LABELS = 40
 DIRECTIONS = ((1, 1), (-1, 1), (1, -1), (-1, -1), (0, 1), (0, -1), (1, 0), (-1, 0))
 GAPS = (3, 12, 22)  # points between a marker and its label, in the order tried

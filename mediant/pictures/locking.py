@@ -14,7 +14,6 @@ from mediant.palette import BLUE, GREY, INK, ink_on, length_colours, look_of
 from mediant.pictures.branches import frame_plane
 from mediant.pictures.canvas import (
     LABEL_SIZE,
-    LETTER_WIDTH,
     PLAIN,
     add_legend,
     length_entries,
@@ -29,6 +28,7 @@ from mediant.results.listings import FareyTree
 
 STAIRCASE_AXES = {"rotation": "rotation number", "rate": "firing rate", "length": "length of the orbit"}
 RATE_POINTS = 200  # across the whole range
+CURVES_AT_FULL_WIDTH = 100
 DEEPEST_WORD, DEEPEST_NAME = 4, 5
 
 
@@ -50,7 +50,7 @@ def staircase(ax: Axes, stairs: Staircase, show: str) -> None:
     name_axes(ax, name, STAIRCASE_AXES[show])
     if show == "length":
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
-    letter = LETTER_WIDTH * LABEL_SIZE / size_in_points(ax)[0] * (upper - lower)
+    letter = geometry.LETTER_WIDTH * LABEL_SIZE / size_in_points(ax)[0] * (upper - lower)
     for step, curve in zip(stairs.steps, curves, strict=True):
         if show != "rate" and step.upper - step.lower > letter * len(label := geometry.orbit_name(step)):
             place: dict[str, Any] = {"textcoords": "offset points", "ha": "center", "fontsize": LABEL_SIZE}
@@ -85,23 +85,25 @@ def tongues(ax: Axes, plane: Tongues, show: str) -> None:
     borders = _borders(ax, plane)
     frame_plane(ax, plane)
     width, height = size_in_points(ax)
-    letter = (LETTER_WIDTH * LABEL_SIZE / width, LABEL_SIZE / height)
-    for region, *place in geometry.label_places(regions, list(plane.ranges.values()), letter):
-        ink = INK if over_scan else ink_on(colours[region.length])
-        style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": LABEL_SIZE, "color": ink}
-        ax.text(place[0], place[1], geometry.orbit_name(region), **style, **PLAIN)
+    for region, across, up, angle in geometry.labels(
+        regions, [*plane.ranges.values()], (width / LABEL_SIZE, height / LABEL_SIZE)
+    ):
+        style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": LABEL_SIZE - 0.5, **PLAIN}
+        style |= {"color": INK if over_scan else ink_on(colours[region.length]), "rotation_mode": "anchor"}
+        ax.text(across, up, geometry.orbit_name(region), rotation=np.degrees(angle), **style)
     special = [p for p in plane.special if p.kind not in ("mark", "corner")]
     points = mark_points(ax, [(p.kind, p.parameters[x], p.parameters[y]) for p in special])
     add_legend(ax, entries | borders | points, "period" if entries else None)
 
 
 def _borders(ax: Axes, plane: Tongues) -> dict[str, Artist]:
-    """Borders of long orbits are drawn finer, or they would blot out their regions."""
+    """Borders are drawn finer for long orbits and in a crowd, or they would blot out their regions."""
     x, y = plane.ranges
     kinds = dict.fromkeys(branch.kind for branch in plane.branches)
     for kind in kinds:
         branches = [branch for branch in plane.branches if branch.kind == kind]
-        widths = [(0.7 if len(kinds) == 1 else 1.2) / (branch.length or 1) for branch in branches]
+        boldest = (0.7 if len(kinds) == 1 else 1.2) * min(1, CURVES_AT_FULL_WIDTH / len(branches)) ** 0.5
+        widths = [boldest / (branch.length or 1) for branch in branches]
         curves = [np.column_stack([branch.points[x], branch.points[y]]) for branch in branches]
         ax.add_collection(LineCollection(curves, colors=look_of(kind).colour, linewidths=widths))
     return {look_of(kind).name: line_entry(look_of(kind).colour) for kind in kinds}

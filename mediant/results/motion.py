@@ -90,7 +90,7 @@ class Orbit(Result):
         values = {name: getattr(found, name) for name in cls._own_names()}
         values["states"] = dict(zip(model.variables, found.states.T, strict=True))
         values["multipliers"] = np.array(found.multipliers, dtype=np.complex128)
-        return cls(model=model, settings=settings, warnings=list(getattr(found, "warnings", ())), **values)
+        return cls(model=model, settings=settings, **values)
 
     @classmethod
     def _own_names(cls) -> list[str]:
