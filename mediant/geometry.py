@@ -18,8 +18,8 @@ Floats = NDArray[np.float64]
 Box = Sequence[tuple[float, float]]
 
 LETTER_WIDTH = 0.62  # of the height of text, as is the clearance round the middle line of a label
-CLEARANCE = 0.42
-CELLS_PER_TEXT = 9  # Regions are rastered this finely to find room for labels.
+CLEARANCE = 0.36
+CELLS_PER_TEXT = 8  # Regions are rastered this finely to find room for labels.
 REGIONS_TRIED = 25
 PARAMETER_WEIGHT = 1e6
 SHARE_KEPT_IN_VIEW = 0.97  # of the parameter's travel along a branch that runs off to infinity
@@ -152,7 +152,8 @@ def labels(regions: Sequence[Any], box: Box, size: tuple[float, float]) -> Itera
         held = _raster([(ring - lower) / cell for ring in region.outline], shape) & ~covered
         covered |= held
         length = LETTER_WIDTH * CELLS_PER_TEXT * len(orbit_name(region))
-        if held.sum() > length * CELLS_PER_TEXT:
+        thickness = min(held.sum(axis=axis).max() for axis in (0, 1))  # at most; and far cheaper than the true room
+        if held.sum() > length * CELLS_PER_TEXT and thickness >= 2 * CLEARANCE * CELLS_PER_TEXT:
             room = distance_transform_edt(np.pad(held, 1))[1:-1, 1:-1]
             if place := _place_in(room, length):
                 x, y = lower + cell * (place[0] + 0.5)
@@ -169,15 +170,17 @@ def _raster(rings: Sequence[Floats], shape: Any) -> NDArray[np.bool_]:
 
 
 def _place_in(room: Floats, length: float) -> tuple[NDArray[np.intp], float] | None:
-    """The roomiest cell, and the angle nearest to level at which a text of this length fits there."""
+    """The roomiest cell and an angle at which a text of this length fits there: level, or else along the region."""
     roomiest = np.argwhere(room > room.max() - 1)
     centre = roomiest[len(roomiest) // 2]
-    for angle in sorted(np.radians(np.arange(-80, 91, 5)), key=abs):
-        ends = np.outer((-1, 0, 1), (np.cos(angle), np.sin(angle))) * length / 2
+
+    def clearance(angle: float) -> float:
+        ends = np.outer((-1, 1), (np.cos(angle), np.sin(angle))) * length / 2
         cells = np.clip(np.rint(centre + ends).astype(int), 0, np.subtract(room.shape, 1))
-        if room[tuple(cells.T)].min() >= CLEARANCE * CELLS_PER_TEXT:
-            return centre, float(angle)
-    return None
+        return room[tuple(cells.T)].min() / CELLS_PER_TEXT
+
+    angle = 0.0 if clearance(0) > 2 * CLEARANCE else max(np.radians(range(-85, 91, 5)), key=clearance)
+    return (centre, float(angle)) if clearance(angle) >= CLEARANCE else None
 
 
 def has_graph(model: "Model") -> bool:

@@ -53,9 +53,15 @@ def look_of(kind: str) -> Look:
 
 
 def length_colours(lengths: Iterable[int]) -> dict[int, str]:
-    """A colour of its own for each of the shortest lengths present. The longer ones, which are slivers, share one."""
-    rising = sorted(set(lengths))
-    return dict.fromkeys(rising, LONG_LENGTHS) | dict(zip(rising, SHORT_LENGTHS, strict=False))
+    """A colour of its own for each of the shortest lengths present. The longer ones, which are slivers, share one.
+
+    A length keeps its colour from picture to picture, unless a shorter one has taken it.
+    """
+    colours, free = dict.fromkeys(sorted(set(lengths)), LONG_LENGTHS), list(SHORT_LENGTHS)
+    for length in list(colours)[: len(SHORT_LENGTHS)]:
+        usual = SHORT_LENGTHS[(length - 1) % len(SHORT_LENGTHS)]
+        colours[length] = free.pop(free.index(usual) if usual in free else 0)
+    return colours
 
 
 def length_legend(colours: dict[int, str]) -> dict[str, str]:

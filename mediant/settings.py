@@ -65,7 +65,9 @@ def parameter(model: Model, name: str) -> str:
     """The parameter that `name` stands for."""
     name = model.resolve(name)
     if name in model.variables:
-        raise InputError(f"In {model.source}, '{name}' is a variable, not a parameter. Name one of its parameters.")
+        raise InputError(
+            f"In {model.source}, '{name}' is a variable, not a parameter. Its initial value is set with --start."
+        )
     if name not in model.parameters:
         raise InputError(f"In {model.source}, there is no parameter '{name}'. {suggestion(name, model.parameters)}")
     return name

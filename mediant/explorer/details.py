@@ -15,6 +15,7 @@ from mediant.explorer.view import formulas
 from mediant.palette import BLUE, GREY, INK, PALE, VERMILION
 
 TREE_DEPTH = 4  # of the part of the Farey tree in sight, in which the orbit is on the last line but one
+STAGGER = 0.2  # of the last line, whose names would not fit side by side
 FEWEST_FORCING_PERIODS = 4
 MOST_PULSES = 200
 NODE = "#eef2f6"
@@ -120,7 +121,9 @@ def farey_tree(rotation: Fraction | None) -> Scene:
         return note("No rotation number, so no place in the Farey tree")
     left, right = _ancestors(rotation)[-TREE_DEPTH + 1 :][0]
     tree = mediant.farey(TREE_DEPTH)
-    places = {node: (x, -depth) for node, (x, depth) in geometry.tree_places(tree).items()}
+    places: dict[Fraction, tuple[float, float]] = {}
+    for index, (fraction, (x, depth)) in enumerate(geometry.tree_places(tree).items()):
+        places[fraction] = (x, -depth + (STAGGER * (-1) ** (index // 2) if depth == TREE_DEPTH else 0))
     scene = Scene("Farey tree: click a node", "", "", (-0.09, 1.09), (-TREE_DEPTH - 0.5, 0.5), has_axes=False)
     for node in tree.nodes:
         p, q = node.rotation.as_integer_ratio()
@@ -130,9 +133,8 @@ def farey_tree(rotation: Fraction | None) -> Scene:
             (x0, y0), (x1, y1) = places[parent], places[node.rotation]
             scene.line((x0, x1), (y0, y1), VERMILION if chosen else GREY if y0 - y1 == 1 else PALE, 1)
         x, y = places[node.rotation]
-        stagger = 0.2 * (-1) ** round(x * 2 ** (TREE_DEPTH - 1) - 0.5) if node.depth == TREE_DEPTH else 0
         ink, background = ("white", VERMILION) if chosen else (INK, NODE)
-        scene.text(x, y + stagger, f"{numerator}/{denominator}", ink, background)
+        scene.text(x, y, f"{numerator}/{denominator}", ink, background)
     return scene
 
 

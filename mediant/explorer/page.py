@@ -44,7 +44,9 @@ class Page:
             text_pane("title", styles={"color": "white"}, **WIDE),
             text_pane("legend", height=38, margin=(0, 10), **WIDE),
         )
-        self._status = text_pane("status", height=36, margin=(6, 10, 0, 10), styles={"overflow": "auto"}, **WIDE)
+        self._status = text_pane(
+            "status", height=36, margin=(6, 10, 0, 10), styles={"overflow": "auto", "font-size": "11px"}, **WIDE
+        )
         self._facts = text_pane("facts", height=42, margin=(6, 10, 0, 10), styles={"overflow": "auto"}, **WIDE)
         self._command = text_pane("command", align="center", **WIDE)
         self._controls = Controls(view, self._request, self._fail)
@@ -54,7 +56,7 @@ class Page:
             document.add_next_tick_callback(partial(_held, document, update))
 
         self._pictures = Lane(post, self._tell, self._fail_picture)
-        self._probes = Lane(post, lambda text: self._write_facts({"": text}), self._fail_probe)
+        self._probes = Lane(post, self._write_facts, self._write_facts)
         self._main.on_click(self._probe)
         self._main.plot.on_event(events.RangesUpdate, self._zoomed)
         self._small[2].on_click(self._go_to_node)
@@ -108,7 +110,7 @@ class Page:
         self._legend.object = f"{'period&ensp;' if view.kind == 'tongues' else ''}{entries}"
         command = html.escape(view.command(self._original))
         self._command.object = f'<code style="font-size: 11px; user-select: all">{command}</code>'
-        self._tell(" ".join(result.warnings) or HINT)
+        self._tell(" ".join(result.warnings))
         self._controls.write_equations()
         for suffix, button in self._downloads.items():
             button.param.update(disabled=False, filename=EDITED_FILE if suffix == ".toml" else view.kind + suffix)
@@ -152,8 +154,8 @@ class Page:
         self._main.point_at(*place)
         for number, scene in finding.scenes.items():
             self._small[number].show(scene)
-        if finding.facts:
-            self._write_facts(finding.facts)
+        self._known = finding.facts or self._known
+        self._write_facts()
 
     def _go_to_node(self, x: float, y: float) -> None:
         view, place = self.view, self._place
@@ -170,13 +172,16 @@ class Page:
     def _clear_details(self) -> None:
         self._probes.cancel()
         self._main.point_at()
-        self._write_facts({})
+        self._known: dict[str, str] = {}
+        self._write_facts()
         for chart in self._small:
             chart.show(details.note(""))
 
-    def _write_facts(self, facts: dict[str, str]) -> None:
+    def _write_facts(self, remark: str = "") -> None:
         fact = '<span style="margin-right: 12px"><span style="color: #667">{}</span>&nbsp;<b>{}</b></span> '
-        self._facts.object = "".join(fact.format(*map(html.escape, item)) for item in facts.items())
+        self._facts.object = "".join(
+            fact.format(*map(html.escape, item)) for item in self._known.items()
+        ) + html.escape(remark)
 
     def _tell(self, text: str, colour: str = "#556") -> None:
         self._status.object = f'<span style="color: {colour}">{html.escape(text)}</span>'
@@ -186,9 +191,6 @@ class Page:
 
     def _fail_picture(self, message: str) -> None:
         self._fail(message + (" The last good picture is kept." if self.result else ""))
-
-    def _fail_probe(self, message: str) -> None:
-        self._write_facts({"": message})
 
     def _download_button(self, label: str, suffix: str) -> pn.widgets.FileDownload:
         def content() -> io.BytesIO:
@@ -216,7 +218,8 @@ class Page:
         middle = pn.Column(pn.Row(self._status, whole, **WIDE), main, self._legend, **FILL)
         grid = (pn.Row(*small[:2], **FILL), pn.Row(*small[2:], **FILL))
         right = pn.Column(self._facts, *grid, styles={"border-left": LINE}, **FILL)
-        header = pn.Row(self._title, styles={"background": NAVY, "padding": "3px 4px"}, **WIDE)
+        hint = pn.pane.HTML(HINT, align="center", styles={"color": "#c5d3e2"})
+        header = pn.Row(self._title, hint, styles={"background": NAVY, "padding": "3px 4px"}, **WIDE)
         saving = pn.pane.HTML("Download", align="center")
         footer = pn.Row(self._command, saving, *self._downloads.values(), styles={"border-top": LINE}, **WIDE)
         body = pn.Row(side, middle, right, styles={"min-height": "0"}, **FILL)

@@ -11,7 +11,7 @@ import mediant
 
 Box = dict[str, tuple[float, float]]
 
-MAX_PERIOD, MAX_ROTATION = 16, 3
+MAX_PERIOD, MAX_ROTATION = 12, 3
 LENGTH_PER_DOUBLING = 6  # how much longer the orbits sought become each time the zoom doubles
 LONGEST = 200
 EDITED_FILE = "model.toml"

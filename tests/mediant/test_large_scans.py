@@ -1,0 +1,101 @@
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from distributed import Client, LocalCluster
+
+import mediant
+from mediant.scanning import tiles
+
+MODEL = "integrate-and-fire"
+GRID = {"d": (0.1, 0.9, 40), "invA": (0, 3, 30)}
+LINE = f"scan {MODEL} --vary d=0.1:0.9:40 --vary invA=0:3:30"
+
+
+def bits(scan):
+    return scan.length.tobytes(), scan.rotation.tobytes(), scan.lyapunov.tobytes(), scan.warnings
+
+
+@pytest.fixture(scope="module")
+def threaded():
+    return bits(mediant.scan(MODEL, GRID))
+
+
+@pytest.fixture(scope="module")
+def client(threaded):
+    options = {"n_workers": 2, "threads_per_worker": 1, "processes": True, "dashboard_address": None}
+    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+def test_cells_without_a_model_are_counted(threaded):
+    assert "in 40 of 1,200 cells" in threaded[-1][0]
+
+
+def test_the_size_of_tiles_changes_nothing(threaded, monkeypatch):
+    monkeypatch.setattr(tiles, "LARGEST_TILE", 97)
+    assert bits(mediant.scan(MODEL, GRID)) == threaded
+
+
+def test_a_scan_resumes_with_only_the_missing_and_the_damaged_tiles(threaded, tmp_path, monkeypatch):
+    assert bits(mediant.scan(MODEL, GRID, checkpoint=tmp_path)) == threaded
+    stored = sorted(tmp_path.glob("tile-*"))
+    stored[1].unlink()
+    stored[3].write_bytes(stored[3].read_bytes()[:200])
+    computed = []
+    monkeypatch.setattr("mediant.scanning.compute", lambda *job: computed.append(job[1].start) or tiles.compute(*job))
+    assert bits(mediant.scan(MODEL, GRID, checkpoint=tmp_path)) == threaded
+    assert computed == [16, 48]
+
+
+@pytest.mark.parametrize(
+    ("other", "words"),
+    [
+        ("--vary d=0:1:3 --vary T=1:2:3 --set b=0.1", "another model"),
+        ("--vary d=0:1:3 --vary T=1:2:4", "another grid"),
+        ("--vary T=1:2:3 --vary d=0:1:3", "another grid"),
+        ("--vary d=0:1:3 --vary T=1:2:3 --max-period 7", "another --max-period"),
+    ],
+)
+def test_another_scans_checkpoint_is_refused(run, other, words):
+    assert run(f"scan {MODEL} --vary d=0:1:3 --vary T=1:2:3 --checkpoint kept").status == 0
+    outcome = run(f"scan {MODEL} {other} --checkpoint kept")
+    assert outcome.status == 2
+    assert words in outcome.err
+
+
+def test_a_cluster_gives_the_same_bits(client, threaded):
+    assert bits(mediant.scan(MODEL, GRID, cluster=client)) == threaded
+
+
+def test_a_client_that_is_killed_resumes(client, threaded, run):
+    line = f"{LINE} --checkpoint kept --cluster {client.scheduler.address} --out scan.json"
+    environment = {**os.environ, "PYTHONPATH": str(Path(mediant.__file__).parent.parent)}
+    with subprocess.Popen([sys.executable, "-m", "mediant", *line.split()], env=environment) as process:
+        while not any(Path("kept").glob("tile-*")) and process.poll() is None:
+            time.sleep(0.001)
+        process.kill()
+    assert 0 < len(list(Path("kept").glob("tile-*"))) < 75
+    assert run(line).status == 0
+    assert bits(mediant.read("scan.json")) == threaded
+
+
+def test_a_worker_that_is_killed_costs_nothing(client, threaded):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill_one(task, done, total):
+        if done and victims:
+            assert done < total
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    assert bits(mediant.scan(MODEL, GRID, cluster=client, progress=kill_one)) == threaded
+    assert not victims
+
+
+def test_a_local_cluster_starts_and_stops(run):
+    line = f"scan {MODEL} --vary T=1:2:40 --json"
+    assert run(f"{line} --cluster local").json == run(line).json

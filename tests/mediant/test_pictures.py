@@ -1,0 +1,111 @@
+from dataclasses import replace
+from itertools import combinations
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import mediant
+from mediant import geometry
+from mediant.pictures.canvas import mark_points
+
+
+@pytest.fixture
+def ax():
+    return Figure(layout="constrained").subplots()
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_every_result_has_a_labelled_picture(result, ax):
+    if result.kind == "models":
+        with pytest.raises(mediant.InputError, match="no picture"):
+            result.plot(ax)
+        return
+    assert result.plot(ax) is ax
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+
+
+@pytest.mark.parametrize(("suffix", "start"), [("png", b"\x89PNG"), ("svg", b"<?xml"), ("PDF", b"%PDF")])
+def test_a_saved_result_is_drawn_in_each_format(example, run, suffix, start):
+    example("orbit").save("orbit.json")
+    assert run(f"plot orbit.json --out a.{suffix}").status == 0
+    assert Path(f"a.{suffix}").read_bytes().startswith(start)
+
+
+def test_stable_is_solid_and_unstable_dashed_right_up_to_the_folds(example, ax):
+    curves = [line for line in example("diagram").plot(ax).lines if line.get_linestyle() != "None"]
+    assert [line.is_dashed() for line in curves] == [False, True, False]
+    assert sorted(curves[1].get_ydata()[[0, -1]]) == pytest.approx([-(3**-0.5), 3**-0.5])
+    assert [text.get_text() for text in ax.texts] == ["LP", "LP"]
+
+
+def test_cycles_are_drawn_as_their_extrema_or_as_asked(example, ax):
+    top, bottom = example("cycles").plot(ax).lines[2:4]
+    np.testing.assert_allclose(top.get_ydata() ** 2, top.get_xdata(), atol=1e-7)
+    np.testing.assert_allclose(bottom.get_ydata(), -top.get_ydata(), atol=1e-7)
+    ax.clear()
+    np.testing.assert_allclose(example("cycles").plot(ax, show="frequency").lines[0].get_ydata(), 1 / (2 * np.pi))
+    with pytest.raises(mediant.InputError, match="Did you mean 'period'"):
+        example("cycles").plot(ax, show="periode")
+
+
+def test_the_rate_is_the_rotation_over_the_forcing_period(example, ax):
+    stairs = example("staircase")
+    for step, curve in zip(stairs.steps, stairs.plot(ax, show="rate").collections[0].get_segments(), strict=True):
+        np.testing.assert_allclose(curve[:, 1], float(step.rotation) / curve[:, 0])
+
+
+def test_a_tongues_label_and_colour_are_those_of_the_orbit_there(example, ax):
+    plane = example("tongues")
+    plane.plot(ax)
+    key = dict(zip(legend(ax), ax.get_legend().legend_handles, strict=True))
+    fills = ax.collections[0]
+    assert len(ax.texts) >= 2
+    for label in ax.texts:
+        orbit = mediant.orbit(plane.model.set(dict(zip(plane.ranges, label.get_position(), strict=True))))
+        assert label.get_text() == geometry.orbit_name(orbit)
+        (index,) = [i for i, path in enumerate(fills.get_paths()) if path.contains_point(label.get_position())]
+        assert to_hex(fills.get_facecolor()[index]) == to_hex(key[str(orbit.length)].get_facecolor())
+
+
+def test_a_cobweb_lies_on_the_graph(example):
+    x, y = geometry.cobweb(example("orbit"))
+    graph = mediant.map_graph(example("orbit").model)
+    for visit, image in zip(x[1::2], y[1::2], strict=True):
+        (piece,) = [piece for piece in graph.pieces if piece.x[0] <= visit <= piece.x[-1]]
+        assert np.interp(visit, piece.x, piece.image) == pytest.approx(image, abs=1e-3)
+
+
+def test_a_plane_names_its_curves_and_takes_a_scan_beneath(example, ax):
+    assert legend(example("plane").plot(ax)) == ["fold", "CP: cusp"]
+    with pytest.raises(mediant.InputError, match="same two parameters"):
+        example("plane").plot(ax, under=example("scan"))
+    scan = example("scan")
+    swapped = replace(scan, axes=dict(reversed(scan.axes.items())), length=scan.length.T)
+    images = [example("tongues").plot(Figure().subplots(), under=under).images[0] for under in (scan, swapped)]
+    assert images[0].get_array().shape[:2] == (5, 4)
+    np.testing.assert_array_equal(images[0].get_array(), images[1].get_array())
+
+
+def test_labels_of_close_points_keep_apart(ax):
+    ax.set(xlim=(0, 1), ylim=(0, 1))
+    crowd = [("snic", 0.5 + 0.03 * column, 0.5 + 0.045 * row) for column in range(3) for row in range(2)]
+    mark_points(ax, [("flip", 0.1, 0.1), ("cycle-fold", 0.101, 0.1), ("flip", 0.1, 0.101), *crowd])
+    ax.figure.draw_without_rendering()
+    assert [text.get_text() for text in ax.texts] == ["PD, LPC", *["SNIC"] * 6]
+    boxes = [super(type(text), text).get_window_extent() for text in ax.texts]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+def test_users_text_is_never_typeset(example, tmp_path):
+    """A file can hold any text where a name belongs, and this one is not valid mathtext."""
+    motion = example("simulate")
+    replace(motion, states={r"$\nonsense{$": motion.t}).save(tmp_path / "a.svg")
+    assert r"$\nonsense{$" in (tmp_path / "a.svg").read_text()
