@@ -7,6 +7,7 @@ import numpy as np
 
 from continuation.branches import Findings, SpecialPoint
 from continuation.conserved import with_quantities_held
+from continuation.cycles.curve_family import CycleCurves
 from continuation.cycles.family import Cycles, has_cycles
 from continuation.equilibria.curve_family import STEADY, EquilibriumCurves
 from continuation.equilibria.family import Equilibria, has_equilibria
@@ -30,6 +31,8 @@ def branch_families(system: System, task: Task) -> list[Family]:
 def curve_families(system: System, task: Task) -> list[Family]:
     """The families of curves in a plane."""
     families: list[Family] = [EquilibriumCurves(system, task)] if has_equilibria(system) else []
+    if has_cycles(system) and not task.options.equilibria_only:
+        families.append(CycleCurves(system, task))
     return families
 
 

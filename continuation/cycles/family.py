@@ -1,19 +1,20 @@
 """The family of cycles: where its branches start, and how a branch that has been followed is recognised."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from continuation.cycles.branch import CycleProblem, Junctions
+from continuation.cycles import singular
+from continuation.cycles.branch import CycleProblem
 from continuation.cycles.field import Field
+from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import holding
 from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, guess_from, simulate
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
-from continuation.cycles.starts import hopf_wave, second_null_vector
+from continuation.cycles.starts import hopf_wave
 from continuation.engine import Point
 from continuation.family import Landmark, Seed, Task, Trace
 from systems.errors import ComputationError
@@ -26,8 +27,6 @@ SAMPLES = (0.513, 0.017, 0.987, 0.261, 0.757, 0.139, 0.883, 0.389, 0.631)
 KICK = 1e-2  # away from an unstable equilibrium, as a share of each variable's size
 MOST_KICKS = 4  # at one value of the parameter
 FIRST_STEP = 2e-3  # away from a singular point
-LOOKS_KNOWN = 0.02  # A simulated orbit this near to a stable stretch of a branch is on it.
-SAME_CYCLE = 1e-5
 SURELY_CLOSED = 1e-6
 NOT_ISOLATED = (
     "Simulation shows periodic orbits that could not be followed. If they fill a region, as in a model that conserves "
@@ -42,15 +41,6 @@ class Start(NamedTuple):
     problem: CycleProblem
     point: Point
     behind: str | None = None  # how the branch ends at the point, if it does
-
-
-class Path(NamedTuple):
-    """A branch that has been followed, with its cycles' signatures."""
-
-    problem: CycleProblem
-    trace: Trace
-    parameters: Floats
-    signatures: Floats
 
 
 def has_cycles(system: System) -> bool:
@@ -77,7 +67,9 @@ class Cycles:
             for state in states:
                 task.tick()
                 outcome = simulate(self.system, parameters, state, rests)
-                if outcome is None or (outcome.gap < SETTLED and self._looks_known(outcome.guesses[0])):
+                if outcome is None or (
+                    outcome.gap < SETTLED and any(path.looks_stable(outcome.guesses[0]) for path in self.paths)
+                ):
                     continue
                 seed = next(self._regular(outcome.guesses[0]), None) if outcome.gap < SETTLED else None
                 logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
@@ -89,10 +81,10 @@ class Cycles:
                     unsettled += outcome.guesses
         # Where nothing is seen to attract and no branch leads, the orbit's close returns find unstable cycles.
         for guess in sorted(unsettled, key=lambda guess: guess.profile.period):
-            covered = any(len(self._crossings(path, guess.parameters[0])) for path in self.paths)
+            covered = any(len(path.crossings(guess.parameters)) for path in self.paths)
             if not (covered if self.field.forced else self.paths):
                 yield from self._regular(guess)
-        left = [mark for mark in self._sharp if not any(self._ends_at(trace, mark) for trace in mark.traces)]
+        left = [mark for mark in self._sharp if not is_end(mark, "cycle")]
         if left:
             task.warn(
                 f"No doubled branch was started from {len(left)} of the flips, such as that at {left[0].place}, which "
@@ -120,8 +112,8 @@ class Cycles:
         if behind == "branch-point":
             return self.junctions.has(*problem.heading(problem.record(point), point.tangent))
         if behind and seed.origin:
-            return any(self._ends_at(trace, seed.origin) for trace in seed.origin.traces)
-        return any(self._holds(path, problem.record(point)) for path in self.paths)
+            return is_end(seed.origin, "cycle")
+        return any(path.holds(problem.record(point)) for path in self.paths)
 
     def follow(self, seed: Seed) -> Trace | None:
         problem, point, behind = seed.solution
@@ -133,8 +125,7 @@ class Cycles:
         if len(trace.records) == 1 and trace.branch.ends[1] == "range":
             return None
         trace.branch.cycle_at = lambda row: problem.course(trace.records[row])
-        signatures = np.array([problem.fingerprint(cycle) for cycle in trace.records])
-        self.paths.append(Path(problem, trace, trace.branch.points[self.name], signatures))
+        self.paths.append(Path(self._problem(trace.records[0]), trace))
         return trace
 
     def _problem(self, cycle: Cycle, **settings: float) -> CycleProblem:
@@ -201,25 +192,27 @@ class Cycles:
         yield Seed(Start(problem, problem.singular(cycle, tangent), "hopf"), landmark)
 
     def _from_flip(self, landmark: Landmark, cycle: Cycle) -> Iterator[Seed]:
-        if any(self._ends_at(trace, landmark) for trace in landmark.traces):
+        if is_end(landmark, "cycle"):
             if len(landmark.traces) == 1:  # The doubled branch came first.
                 yield from self._beside(cycle, landmark)
             return
         if not self._is_worth_doubling(landmark, cycle):
             return
-        twice = cycle.doubled()
-        problem = self._problem(twice, first_step=FIRST_STEP)
-        problem.rescale(twice.unknowns)
-        assert twice.tangent is not None
-        if (tangent := second_null_vector(problem, twice.unknowns, twice.tangent)) is not None:
+        assert cycle.point
+        twice, moves, count = cycle.doubled(), cycle.point.tangent, cycle.profile.nodes.size
+        problem, u = self._problem(twice, first_step=FIRST_STEP), twice.unknowns
+        problem.rescale(u)
+        onward = np.concatenate([moves[: count - problem.base], moves[:count], moves[count:-1], moves[count:]])
+        if (direction := singular.doubling_direction(problem, u, onward)) is not None:
+            tangent = singular.tangent_across(problem, u, direction, FIRST_STEP / 4)
             yield Seed(Start(problem, problem.singular(twice, tangent), "flip"), landmark)
 
     def _beside(self, cycle: Cycle, origin: Landmark) -> Iterator[Seed]:
         """The seed of a special cycle's own branch, a little way from it."""
-        assert cycle.tangent is not None
+        assert cycle.point
         problem, u = self._problem(cycle), cycle.unknowns
         problem.rescale(u)
-        tangent = cycle.tangent / problem.length(cycle.tangent)
+        tangent = cycle.point.tangent / problem.length(cycle.point.tangent)
         for side in (FIRST_STEP, -FIRST_STEP):
             point = problem.settle(u + side * tangent, problem.weights(u) * tangent)
             if point and self.task.lower[0] < point.u[-1] < self.task.upper[0]:
@@ -247,63 +240,8 @@ class Cycles:
         for side in (1.0, -1.0):
             problem = self._problem(cycle, first_step=FIRST_STEP)
             problem.rescale(u)
-            assert cycle.tangent is not None
-            if (across := second_null_vector(problem, u, cycle.tangent)) is None:
+            assert cycle.point
+            if (across := singular.second_null_vector(problem, u, cycle.point.tangent)) is None:
                 return
-            # Only at a pitchfork is that the other branch's tangent, which a first solution shows.
-            beside = problem.settle(u + side * FIRST_STEP * across, side * problem.weights(u) * across)
-            tangent = 2 * (beside.u - u) / problem.length(beside.u - u) - beside.tangent if beside else side * across
+            tangent = singular.tangent_across(problem, u, side * across, FIRST_STEP)
             yield Seed(Start(problem, problem.singular(cycle, tangent), "branch-point"), landmark)
-
-    def _ends_at(self, trace: Trace, landmark: Landmark) -> bool:
-        """Whether a branch of cycles is born at a Hopf point or a flip."""
-        marks = [mark for mark in trace.landmarks if mark.kind != "mark"]
-        ends = zip(trace.branch.ends, marks[:1] + marks[-1:], strict=False)
-        return trace.branch.kind == "cycle" and any(end == landmark.kind and mark is landmark for end, mark in ends)
-
-    def _crossings(self, path: Path, parameter: float) -> np.ndarray:
-        values = path.parameters - parameter
-        return np.flatnonzero((values[:-1] * values[1:] <= 0) & (values[:-1] != values[1:]))
-
-    def _gaps(self, path: Path, cycle: Cycle) -> Iterator[tuple[int, float, float]]:
-        """For each step of a branch over a cycle's parameter: how unlike the cycle it is, and how far it goes."""
-        if len(cycle.turns) != len(path.problem.turns) or (cycle.turns != path.problem.turns).any():
-            return
-        signature = path.problem.fingerprint(cycle)
-        outline = cycle.signature[1:].reshape(3, -1)
-        sizes = np.maximum(outline[0] - outline[1], 1e-3 * np.abs(outline[2]))
-        sizes[: self.system.size] += 1e-4 * self.task.scales
-        units = np.concatenate([[1.0], np.tile(sizes, 3)])
-        for k in self._crossings(path, cycle.parameters[0]):
-            share = (cycle.parameters[0] - path.parameters[k]) / (path.parameters[k + 1] - path.parameters[k])
-            change = path.signatures[k + 1] - path.signatures[k]
-            gap = np.abs((path.signatures[k] + share * change - signature) / units).max()
-            yield int(k), float(gap), float(np.abs(change / units).max())
-
-    def _looks_known(self, guess: Cycle) -> bool:
-        for path in self.paths:
-            stable = path.trace.branch.points["stable"]
-            if any(gap < LOOKS_KNOWN and stable[k] and stable[k + 1] for k, gap, _ in self._gaps(path, guess)):
-                return True
-        return False
-
-    def _holds(self, path: Path, cycle: Cycle) -> bool:
-        """Whether a branch has this very cycle: its own points on either side are carried to the cycle's parameter."""
-        for k, gap, change in self._gaps(path, cycle):
-            if gap > change + LOOKS_KNOWN:
-                continue
-            solved = False
-            for near in path.trace.records[k : k + 2]:
-                problem, ahead = self._problem(near), cycle.parameters[0] - near.parameters[0]
-                problem.rescale(near.unknowns)
-                if abs(ahead) < abs(near.tangent[-1]) * 0.3:
-                    guess = near.unknowns + ahead / near.tangent[-1] * near.tangent
-                    point = problem.settle(guess, holding(-1)(guess))
-                    if point:
-                        difference = problem.fingerprint(problem.record(point)) - problem.fingerprint(cycle)
-                        if np.abs(difference / problem.units()).max() < SAME_CYCLE:
-                            return True
-                        solved = True
-            if not solved and math.isfinite(gap) and gap < 0.5 * change:
-                return True
-        return False

@@ -1,5 +1,6 @@
 """The differential equations that collocation solves, and the piecewise polynomials that solve them."""
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,11 @@ class Profile(NamedTuple):
     def at(self, times: Floats) -> Floats:
         """The values at rising times."""
         return interpolate(self.nodes, self.durations, times)
+
+    def between(self, first: int, last: int) -> "Profile":
+        """The whole intervals between two nodes."""
+        start, end = -(-first // SPAN), last // SPAN
+        return Profile(self.nodes[start * SPAN : end * SPAN + 1], self.durations[start:end])
 
     def outline(self) -> Floats:
         """Rows of each variable's maximum, minimum and mean."""
@@ -87,9 +93,15 @@ class Field:
         compiled, extras = system.once(("collocation", name), compile_field)
         return cls(system, compiled, compiled.function.columns, extras)
 
+    def with_idle_scalars(self, count: int) -> "Field":
+        """The same field, after scalars on which it does not depend."""
+        field = copy.copy(self)
+        field.scalars, field._columns = self.scalars + count, self._columns + count * (self._columns >= self.size)
+        return field
+
     def sample(self, nodes: Floats, scalars: Floats) -> tuple[Floats, Floats, bool]:
         """F and its Jacobian by (z, q) at each node, and whether they are finite."""
-        self._arguments[self._slots] = scalars
+        self._arguments[self._slots] = scalars[-len(self._slots) :]
         address, data, _, rows, _ = self._compiled.function
         return sample(address, data, rows, self._columns, self._arguments, nodes, self.size + self.scalars)
 
@@ -111,6 +123,14 @@ class Field:
         """The derivative of the period's logarithm along a tangent."""
         durations = np.exp(self.stretches(u))
         return float(durations @ self.stretches(tangent) / durations.sum())
+
+
+def along(values: Sequence[Expression], by: Sequence[Expression], direction: Sequence[Expression]) -> list[Expression]:
+    """The derivatives of expressions in a direction."""
+    slopes = [se.Integer(0)] * len(values)
+    for row, column, derivative in derivatives(values, by):
+        slopes[row] += derivative * direction[column]
+    return slopes
 
 
 def angle_periods(system: System, parameters: Floats) -> tuple[Floats, Floats]:

@@ -10,21 +10,21 @@ import numpy as np
 from continuation.cycles.field import Field, Profile, angle_periods
 from continuation.cycles.floquet import Logarithms, log_multipliers
 from continuation.cycles.gauss import SPAN, WEIGHTS
-from continuation.cycles.problem import Collocation
+from continuation.cycles.mesh import node_times
+from continuation.cycles.problem import Collocation, Solution
 from continuation.engine import Point
 from continuation.family import Landmark, Task
-from systems.jit import Floats, Integers
+from systems.jit import Floats
+
+COURSE_POINTS = 200
+LARGEST_EXPONENT = 700.0
 
 
 @dataclass(frozen=True, eq=False)
-class Cycle:
-    """A periodic orbit. `turns` counts, for each angle and for the forcing's phase, the turns that it makes."""
+class Cycle(Solution):
+    """A periodic orbit."""
 
-    profile: Profile
-    parameters: Floats
-    turns: Integers
     doublings: int = 0  # how many flips lie between it and the branch that was first found
-    tangent: Floats | None = None  # of its branch, in the layout of its unknowns
     stable: bool = False  # at a bifurcation, on one side of it
 
     @property
@@ -38,12 +38,9 @@ class Cycle:
 
     def doubled(self) -> "Cycle":
         """The same orbit, run through twice."""
-        (nodes, durations), tangent = self.profile, self.tangent
+        nodes, durations = self.profile
         twice = Profile(np.vstack([nodes[:-1], nodes + (nodes[-1] - nodes[0])]), np.tile(durations, 2))
-        if tangent is not None:
-            moves, stretches = tangent[: nodes.size], tangent[nodes.size : -len(self.parameters)]
-            tangent = np.concatenate([moves[: -nodes.shape[1]], moves, stretches, tangent[nodes.size :]])
-        return Cycle(twice, self.parameters, 2 * self.turns, self.doublings + 1, tangent)
+        return Cycle(twice, self.parameters, 2 * self.turns, doublings=self.doublings + 1)
 
     def part(self, times: int, allowed: Floats) -> "Cycle | None":
         """The orbit that this one runs through `times` times, if it repeats to within `allowed`."""
@@ -58,7 +55,7 @@ class Cycle:
         first, second = Profile.of(self.profile.at, pieces), Profile.of(lambda t: self.profile.at(t + period), pieces)
         if (np.abs(second.nodes - first.nodes - (nodes[-1] - nodes[0]) / times) > allowed).any():
             return None
-        return replace(self, profile=first, turns=self.turns // times, tangent=None)
+        return replace(self, profile=first, turns=self.turns // times, point=None)
 
 
 class Periodic(Collocation):
@@ -70,6 +67,7 @@ class Periodic(Collocation):
         self.base = len(cycle.turns)  # the model's variables, with the forcing's phase
         self.rank = self.size - (not field.forced)  # the number of non-trivial multipliers
         self.periods, slopes = angle_periods(field.system, cycle.parameters)
+        self._recorded: Cycle | None = None
         self._periods_vary = bool(slopes.any())
         # The last joint equals the first. With forcing, the phase starts from 0 in place of the last duration's row.
         joint = field.size + 1
@@ -95,18 +93,43 @@ class Periodic(Collocation):
         durations = self.profile.durations
         return log_multipliers(self.links, self.rates, self.jacobians, durations, self.local, self.size, self.rank)
 
-    def record(self, point: Point) -> Cycle:
-        nodes, durations = self.field.profile(point.u)
+    def cycle(self, u: Floats, point: Point | None = None) -> Cycle:
+        nodes, durations = self.field.profile(u)
         profile = Profile(np.ascontiguousarray(nodes[:, : self.base]), durations)
-        tangent = point.tangent if self.field.size == self.base else None
-        return Cycle(profile, point.u[-len(self.spans) :], self.turns, self.doublings, tangent)
+        return Cycle(profile, u[-len(self.spans) :], self.turns, point, self.doublings)
+
+    def record(self, point: Point) -> Cycle:
+        if self._recorded is None or self._recorded.point is not point:
+            self._recorded = self.cycle(point.u, point)
+        return self._recorded
+
+    def swing(self, u: Floats) -> Floats:
+        """The cycle's nodes less their mean, in the scales, as one vector."""
+        nodes = self.field.nodes(u)[:, : self.size]
+        return ((nodes - nodes.sum(axis=0) / len(nodes)) / self.scales[: self.size]).ravel()
+
+    def course(self, cycle: Cycle) -> tuple[Floats, Floats, np.ndarray]:
+        """Times through one period of a cycle of this branch, the states then, and the non-trivial multipliers."""
+        self.rescale(cycle.unknowns)
+        self.linearize(cycle.unknowns)
+        profile, logarithms = cycle.profile, self.multipliers()
+        times = np.union1d(node_times(profile.durations), np.linspace(0, profile.period, COURSE_POINTS))
+        multipliers = np.exp(np.minimum(logarithms.real, LARGEST_EXPONENT) + 1j * logarithms.imag)
+        multipliers.imag[np.abs(logarithms.imag) == math.pi] = 0.0
+        return times, profile.at(times)[:, : self.size], multipliers
 
     def describe(self, point: Point) -> dict[str, Any]:
-        columns, (nodes, durations) = super().describe(point), self.field.profile(point.u)
+        cycle = self.record(point)
+        (nodes, durations), self.outline = cycle.profile, cycle.signature[1:].reshape(3, -1)
+        columns = {"period": cycle.profile.period}
+        for name, x, highest, lowest in zip(
+            self.variables, nodes[0].tolist(), *self.outline[:2].tolist(), strict=False
+        ):
+            columns |= {name: x, f"max {name}": highest, f"min {name}": lowest}
         squares = np.square(nodes[:-1, : self.size]).sum(axis=1).reshape(-1, SPAN)
         columns["L2 norm"] = math.sqrt(durations @ squares @ WEIGHTS / columns["period"])
         for i in np.flatnonzero(self.periods[: self.size]):
-            # An angle is shown so that its lowest value lies in the turn about zero, unless it goes round.
+            # An angle is shown with its mean in the turn about zero, unless it goes round.
             name, period = self.variables[i], self.periods[i]
             shift = period * round(self.outline[2, i] / period)
             for column in (name, f"max {name}", f"min {name}"):
@@ -123,7 +146,7 @@ class Periodic(Collocation):
     def means(self, cycle: Cycle) -> Floats:
         return self.fingerprint(cycle)[-self.base :][: self.size]
 
-    def fingerprint(self, cycle: Cycle) -> Floats:
+    def fingerprint(self, cycle: Any) -> Floats:
         """The cycle's signature, less what depends on the turn in which an angle starts."""
         if not self.periods.any():
             return cycle.signature
@@ -133,6 +156,8 @@ class Periodic(Collocation):
         outline[:, cycle.turns != 0] = 0.0
         return np.concatenate([cycle.signature[:1], outline.ravel()])
 
-    def units(self) -> Floats:
-        """The sizes of a signature's entries."""
-        return np.concatenate([[1.0], np.tile(self.scales[: self.base], 3)])
+    def units(self, solution: Any) -> Floats:
+        highest, lowest, means = solution.signature[1:].reshape(3, -1)
+        sizes = np.maximum(highest - lowest, 1e-3 * np.abs(means))
+        sizes[: self.size] += 1e-4 * self.task.scales
+        return np.concatenate([[1.0], np.tile(sizes, 3)])

@@ -2,7 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ from continuation.cycles.field import Field, Profile
 from continuation.cycles.floquet import MOST_EIGENVALUES, REPELLING, divergences, local_exponents
 from continuation.cycles.gauss import DEGREE
 from continuation.cycles.mesh import even_mesh, extent, loads, local_scales, onset_loads
+from continuation.cycles.saddles import wrapped
 from continuation.engine import Ending, Point, correct, inner
-from continuation.family import Options, Task
+from continuation.family import Landmark, Options, Task
 from continuation.tracer import Tracer
-from systems.jit import Floats
+from systems.jit import Floats, Integers
 
 # At the default tolerance: the last Legendre coefficient on an interval, as a share of the amplitude. The polynomial's
 # error is about a hundredth of this, and that of the mesh points, the period and the parameters about its square.
@@ -37,11 +39,28 @@ SHARE_OF_VALUE = 0.02  # at least this share of its value
 SHARE_OF_OTHERS = 0.02  # and of the other variables' amplitudes, each relative to its typical size
 STILL = 1e-8  # A smaller relative amplitude is none.
 
+CLOSED = 1e-5
+ON_LEVEL = 1e-9  # as a share of the range
+LONGEST = 1e9  # times the first period
+LARGEST = 1e7  # times the first size
+
 _NO_VALUES = np.zeros(1)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """An orbit. `turns` counts, for each angle and for the forcing's phase, the turns that it makes."""
+
+    profile: Profile
+    parameters: Floats
+    turns: Integers
+    point: Point | None = None  # as the problem that found it had it
 
 
 class Collocation(Tracer):
     """Unknowns are the nodes, the log durations, and the scalars. A subclass supplies the side conditions."""
+
+    periods: Floats  # of the angles, and 0 for other variables
 
     def __init__(self, task: Task, kind: str, field: Field, **settings: Any) -> None:
         tolerance = LAST_CORRECTION * task.options.tolerance
@@ -60,6 +79,14 @@ class Collocation(Tracer):
     @abstractmethod
     def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
         """The relations between the ends and the scalars; and any rows over all unknowns, with their residuals."""
+
+    @abstractmethod
+    def fingerprint(self, solution: Any) -> Floats:
+        """Numbers that tell one of this problem's solutions from another, whatever its phase and its mesh."""
+
+    @abstractmethod
+    def units(self, solution: Any) -> Floats:
+        """The sizes of a fingerprint's entries."""
 
     def linearize(self, u: Floats) -> bool:
         self.profile = nodes, durations = self.field.profile(u)
@@ -84,6 +111,11 @@ class Collocation(Tracer):
         self.sign = sign * self._stage_sign
         return correction, direction
 
+    def push(self, variables: slice) -> None:
+        """Put random jumps into the linearization. A nearly singular system answers them with its null vector."""
+        jumps = self.links[:, variables, -1]
+        jumps[:] = np.random.default_rng(0).normal(size=jumps.shape)
+
     def weights(self, u: Floats) -> Floats:
         return self._weights
 
@@ -92,8 +124,12 @@ class Collocation(Tracer):
 
     def rescale(self, u: Floats) -> None:
         """Take the scales and the sizes of errors from a solution, or from a guess on a new mesh."""
+        self.choose_scales(u, *extent(self.field.nodes(u)))
+        self.measure(u)
+
+    def measure(self, u: Floats) -> None:
+        """Spread the scales over a solution's mesh."""
         field, nodes = self.field, self.field.nodes(u)
-        self.choose_scales(u, *extent(nodes))
         self.local = local_scales(nodes, self.scales, self.sizes, self.size)
         # Every interval counts alike, however short, so that the norm sees the fast parts of a stiff orbit.
         self._weights, inverse, share = np.empty(len(u)), self.scales**-2, 1 / math.sqrt(field.size)
@@ -117,6 +153,7 @@ class Collocation(Tracer):
         if self._first is None:
             self._first = self.reach, self.scales.copy(), self.sizes.copy(), self.local, self._weights
         self.reach, self.scales[:], self.sizes[:], self.local, self._weights = self._first
+        self._largest = LARGEST * np.maximum(self.scales[: self.size], self.task.scales)
 
     def loads(self, u: Floats) -> Floats:
         return loads(self.field.nodes(u), self.sizes, self.size, self.mesh_tolerance)
@@ -171,9 +208,11 @@ class Collocation(Tracer):
         point, failure = correct(self, guess, row, self.control.tolerance)
         return point if failure == Ending.NONE else None
 
-    def fit(self, guess: Floats, row_for: Callable[[Floats], Floats]) -> Point | None:
+    def fit(self, guess: Floats | None, row_for: Callable[[Floats], Floats]) -> Point | None:
         """A solution on a fitting mesh, from a rough one. `row_for` gives the hyperplane's normal at any guess."""
         for _ in range(FITS):
+            if guess is None:
+                break
             self.reach = np.zeros(self.size)
             self.rescale(guess)
             if (point := self.settle(guess, row_for(guess))) is None:
@@ -182,18 +221,54 @@ class Collocation(Tracer):
             if (load := self.loads(point.u)).max() < REMESH_LOAD:
                 return point._replace(tangent=point.tangent / self.length(point.tangent))
             profile = self.field.profile(point.u)
-            if len(durations := even_mesh(profile.durations, load)) > MOST_INTERVALS:
-                break
-            guess = Profile.of(profile.at, durations).unknowns(point.u[-self.field.scalars :])
+            durations = even_mesh(profile.durations, load)
+            scalars = point.u[-self.field.scalars :]
+            guess = Profile.of(profile.at, durations).unknowns(scalars) if len(durations) <= MOST_INTERVALS else None
         return None
 
-    def describe(self, point: Point) -> dict[str, Any]:
-        profile = self.field.profile(point.u)
-        highest, lowest, _ = self.outline = profile.outline()
-        columns = {"period": profile.period}
-        for i, name in enumerate(self.variables):
-            columns |= {name: profile.nodes[0, i], f"max {name}": highest[i], f"min {name}": lowest[i]}
-        return columns
+    def closes(self, point: Point) -> bool:
+        gap = self.fingerprint(self.record(point)) - self.fingerprint(self.records[0])
+        apart = (point.u[-len(self.spans) :] - self.records[0].parameters) / self.spans
+        return bool(max(np.abs(gap / self.units(self.records[0])).max(), np.abs(apart).max()) < CLOSED)
+
+    def known(
+        self, kinds: Sequence[str], parameters: Floats, state: Floats | None, near: float, share: float = 0.0
+    ) -> Landmark | None:
+        """A special point within a share `near` of the ranges, and a `share` of the variables' sizes."""
+        sizes = np.maximum(self.reach, self.task.scales)
+        for landmark in self.task.landmarks:
+            where = np.array([landmark.parameters[name] for name in self.task.names])
+            if landmark.kind in kinds and (np.abs(where - parameters) < near * self.spans).all():
+                own = np.array(list(landmark.state.values()))
+                if state is None or (np.abs(wrapped(own - state, self.periods[: self.size])) < share * sizes).all():
+                    return landmark
+        return None
+
+    def has_level_before(self, point: Point, limit: Floats) -> bool:
+        """Whether a mark or a bound lies between a point and the parameters' limit, by more than rounding."""
+        every = np.arange(len(limit))
+        axes = np.concatenate([self.control.mark_axes, every, every])
+        levels = np.concatenate([self.control.mark_values, self.task.lower, self.task.upper])
+        between = (levels - point.u[axes - len(limit)]) * (levels - limit[axes]) < 0
+        return bool((between & (np.abs(levels - limit[axes]) > ON_LEVEL * self.spans[axes])).any())
+
+    def end_on(self, landmark: Landmark) -> None:
+        """Add the special point on which the branch ends as its last row. An equilibrium's has no amplitude."""
+        row = dict(self.rows[-1])
+        if not isinstance(landmark.solution, Solution):
+            row |= {f"{side}{name}": x for name, x in landmark.state.items() for side in ("", "max ", "min ")}
+            if "L2 norm" in row:
+                row["L2 norm"] = math.hypot(*landmark.state.values())
+        self.rows.append(row | landmark.parameters)
+        parameters = np.array([landmark.parameters[name] for name in self.task.names])
+        self.records.append(replace(self.records[-1], parameters=parameters, point=None))
+        self.landmarks.append(replace(landmark, traces=[]))
+
+    def end_if_unbounded(self) -> None:
+        if self.ending is None and self.records[-1].profile.period > LONGEST * self.records[0].profile.period:
+            self.end("long-period")
+        if self.ending is None and (self.scales[: self.size] > self._largest).any():
+            self.end("unbounded")
 
 
 def holding(index: int) -> Callable[[Floats], Floats]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.cycles.field import Profile, angle_periods
-from continuation.cycles.limits import wrapped
+from continuation.cycles.saddles import wrapped
 from continuation.cycles.mesh import even_mesh, loads
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import MESH_TOLERANCE, MOST_INTERVALS, REMESH_LOAD

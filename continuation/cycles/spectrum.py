@@ -7,6 +7,7 @@ from systems.jit import Floats
 
 NEUTRAL = 1e-6  # A multiplier whose log modulus is smaller than this is not known to be on either side.
 CRITICAL = 1e-4  # At a located bifurcation, the multipliers this near the unit circle take part.
+COINCIDE = 1e-2
 FAR = 40.0  # Beyond this log modulus a multiplier might as well be zero or infinite.
 NEAR_CIRCLE = 2.0  # Multipliers within this log modulus of the circle are watched for their movement.
 
@@ -19,6 +20,19 @@ def real_tests(logarithms: Logarithms) -> Floats:
     gaps = np.array([1 - multipliers, 1 + multipliers]) / np.maximum(np.abs(multipliers), 1.0)
     # The members of a complex pair have the same real part, so they leave the sign alone.
     return np.abs(gaps).min(axis=1) * np.where((gaps.real < 0).sum(axis=1) % 2, -1.0, 1.0)
+
+
+def without(logarithms: Logarithms, multiplier: float) -> Logarithms:
+    """The others, where one multiplier is known to be 1 or -1.
+
+    Two that nearly coincide are each uncertain, but their product is not, so the neighbour is taken from that.
+    """
+    values = np.exp(np.clip(logarithms.real, -FAR, FAR) + 1j * logarithms.imag)
+    order = np.argsort(np.abs(values - multiplier))
+    others = logarithms[order[1:]]
+    if len(others) and abs(values[order[1]] - multiplier) < COINCIDE:
+        others[0] = complex(logarithms[order[:2]].real.sum(), 0.0 if multiplier > 0 else np.pi)
+    return others
 
 
 def unstable_count(logarithms: Logarithms) -> int:

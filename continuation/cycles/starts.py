@@ -1,16 +1,24 @@
-"""The directions in which branches of cycles leave Hopf points and singular cycles."""
+"""The small orbits that are born at Hopf points and at Bogdanov-Takens points."""
 
 import math
 
 import numpy as np
 
+from continuation.cycles.curves import variational_field
 from continuation.cycles.field import Field, Profile
-from continuation.cycles.periodic import Periodic
+from continuation.family import Task
 from systems.jit import Floats
+from systems.system import System
 
 HOPF_INTERVALS = 7
 NONLINEAR = 0.3  # An oscillation has its natural size where the field departs from its linear part by this share.
 TRIAL_SIZES = 2.0 ** np.arange(-40, 41)
+NULL = 1e-7  # A smaller share of the largest singular value is zero.
+LARGEST_LOOP = 0.3  # as a share of the variables' sizes, where the normal form sets no smaller one
+LOOP_SPAN = 22.0  # in units of 1/λ
+LOOP_INTERVALS = 16
+NEWTON_STEPS = 6
+NUDGE = 1e-6
 
 
 def hopf_wave(field: Field, state: Floats, parameters: Floats, period: float | None) -> Profile | None:
@@ -44,12 +52,54 @@ def _natural_size(
     return float(TRIAL_SIZES[beyond[0]]) if len(beyond) else max(float(np.abs(state).max()), 1.0)
 
 
-def second_null_vector(problem: Periodic, u: Floats, tangent: Floats) -> Floats | None:
-    """At a branch point, the unit null vector that is normal to the tangent: one step of inverse iteration."""
-    if not problem.linearize(u):
+def takens_loop(
+    system: System, state: Floats, parameters: Floats, task: Task, size: float
+) -> tuple[Profile, Floats, Floats, int] | None:
+    """A small homoclinic loop beside a Bogdanov-Takens point: its course, saddle, parameters and stable dimension.
+
+    On the centre manifold ξ'' = β₁ + β₂ ξ + a ξ² + b ξ ξ'. To first order, the loop through a saddle at ξ = s is
+    s - 3 s sech²(λt/2) with λ² = 2as, and by Melnikov's integral the saddle's eigenvalues sum to 12bs/7.
+    """
+    n, field, scales = system.size, variational_field(system, 1, False), task.scales
+
+    def derivatives(x: Floats, p: Floats, direction: Floats) -> tuple[Floats, Floats, Floats]:
+        """In the scales: the field, its Jacobian, and the Jacobian's slope in a direction."""
+        rates, jacobians, _ = field.sample(np.append(x, direction * scales)[None], p)
+        ratios = scales / scales[:, None]
+        return rates[0, :n] / scales, jacobians[0, :n, :n] * ratios, jacobians[0, n:, :n] * ratios
+
+    jacobian = derivatives(state, parameters, np.zeros(n))[1]
+    left, _, right = np.linalg.svd(jacobian)
+    inverse, q0, p1 = np.linalg.pinv(jacobian, rcond=NULL), right[-1], left[:, -1]
+    q1 = inverse @ q0
+    p1 = p1 / (p1 @ q1)
+    bend = derivatives(state, parameters, q0)[2]
+    a, b = p1 @ bend @ q0 / 2, p1 @ bend @ q1 + (p1 @ inverse) @ bend @ q0
+    b -= 2 * a * (p1 @ inverse @ q1)  # which makes the two chains of eigenvectors dual
+    s = math.copysign(size * min(abs(a) / b**2, LARGEST_LOOP), a)
+    if not (rate := math.sqrt(2 * a * s)) > 0:
         return None
-    # A push of any shape is answered by the null vector, at a size that dwarfs all else.
-    problem.links[:, :-1, -1] = np.random.default_rng(0).normal(size=problem.links[:, :-1, -1].shape)
-    vector = problem.solve(problem.weights(u) * tangent, 0.0)[0]
-    length = problem.length(vector)
-    return vector / length if 0 < length < math.inf else None
+    units = np.append(scales, task.upper - task.lower)
+
+    def conditions(change: Floats) -> Floats:
+        u = np.append(state, parameters) + change * units
+        rates, jacobian, _ = derivatives(u[:n], u[n:], np.zeros(n))
+        pair = sorted(np.linalg.eigvals(np.nan_to_num(jacobian)), key=abs)[:2]
+        total, product = (pair[0] + pair[1]).real, (pair[0] * pair[1]).real
+        return np.append(rates / rate, [(total - 12 / 7 * b * s) / rate, product / rate**2 + 1])
+
+    change = np.zeros(n + 2)
+    for _ in range(NEWTON_STEPS):
+        slopes = [(conditions(change + way) - conditions(change - way)) / (2 * NUDGE) for way in NUDGE * np.eye(n + 2)]
+        change = change - np.linalg.lstsq(np.nan_to_num(slopes).T, np.nan_to_num(conditions(change)))[0]
+    if not np.abs(conditions(change)).max() < 1e-6:
+        return None
+    saddle, moved = np.split(np.append(state, parameters) + change * units, [n])
+
+    def course(times: Floats) -> Floats:
+        phase = rate * times / 2 - LOOP_SPAN / 4
+        depth = 3 * s / np.cosh(phase) ** 2
+        return saddle + (np.outer(rate * depth * np.tanh(phase), q1) - np.outer(depth, q0)) * scales
+
+    stable = np.count_nonzero(np.linalg.eigvals(derivatives(saddle, moved, np.zeros(n))[1]).real < 0)
+    return Profile.of(course, np.full(LOOP_INTERVALS, LOOP_SPAN / rate / LOOP_INTERVALS)), saddle, moved, stable

@@ -1,4 +1,4 @@
-"""How a branch of cycles ends inside the range: on a Hopf point, or with a period that grows without bound."""
+"""The equilibria near which an orbit lingers."""
 
 import math
 from typing import NamedTuple
@@ -20,6 +20,7 @@ class Passage(NamedTuple):
     equilibrium: Floats
     distance: float  # as a share of the amplitudes
     spiral: float  # the frequency of the eigenvalue nearest the imaginary axis
+    stable: int  # the number of stable eigenvalues
 
 
 def slow_nodes(rates: Floats, sizes: Floats) -> list[int]:
@@ -56,7 +57,8 @@ def passages(field: Field, nodes: Floats, parameters: Floats, sizes: Floats, wit
             values = np.linalg.eigvals(field.sample(x[None], parameters)[1][0, :, : len(x)])
             if values.real.min() < 0 < values.real.max():
                 spiral = abs(values[np.abs(values.real).argmin()].imag)
-                found.append(Passage(node, x, float(np.abs((nodes[node] - x) / sizes).max()), spiral))
+                distance = float(np.abs((nodes[node] - x) / sizes).max())
+                found.append(Passage(node, x, distance, spiral, np.count_nonzero(values.real < 0)))
     return sorted((passage for passage in found if passage.distance < within), key=lambda passage: passage.node)
 
 

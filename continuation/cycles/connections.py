@@ -1,0 +1,214 @@
+"""Curves of homoclinic and heteroclinic orbits in a plane, by projection boundary conditions (Beyn, 1990).
+
+The orbit is cut off near the saddle that it leaves and near the one that it reaches, which are unknowns too. It must
+start in the first's unstable eigenspace and end in the second's stable one.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from continuation.cycles.curves import variational_field
+from continuation.cycles.field import Field, Profile
+from continuation.cycles.mesh import node_times
+from continuation.cycles.problem import Collocation, Solution
+from continuation.cycles.saddles import wrapped
+from continuation.engine import STEP, Point
+from continuation.family import Landmark, Task
+from systems.jit import Floats
+from systems.system import System
+
+# Cutting a tail off shifts the parameters by about exp(-(2 along + across) time), where `along` is the rate at which the
+# tail leaves or nears its saddle, and `across` the slowest of the other sign. This is the exponent aimed for.
+TAIL_DECAY = 24.0
+TAIL_BOUNDS = (0.85, 2.0)  # shares of that, outside which the tails are cut again
+TAIL_START = 0.2  # the share of its greatest distance from the saddle at which the orbit's tail starts
+TAIL_INTERVALS = 4  # in an extension
+RATE_CHANGE = 0.4  # in the logarithm of the gap between the leading eigenvalues, in one step
+TAKENS_REACHED = 1e-3  # as a share of the ranges
+VANISHED = 1e-5  # the share of its largest size at which a loop has shrunk to a point
+STANDSTILL = 1e-8  # of the parameters, as a share of their ranges, as the orbit's time grows e-fold
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Connection(Solution):
+    """An orbit from the first of `saddles` to the second."""
+
+    saddles: Floats
+
+
+class Spectrum(NamedTuple):
+    """A saddle's eigenvalues by rising real part, with right eigenvectors as columns and left ones as rows."""
+
+    values: np.ndarray
+    right: np.ndarray
+    left: np.ndarray
+
+    @classmethod
+    def of(cls, jacobian: Floats) -> "Spectrum":
+        values, vectors = np.linalg.eig(jacobian)
+        order = np.argsort(values.real)
+        return cls(values[order], vectors[:, order], np.linalg.inv(vectors[:, order]))
+
+
+class ConnectionCurve(Collocation):
+    """The scalars are the two saddles and the parameters. Tests and notes are the saddles' leading eigenvalues."""
+
+    def __init__(self, task: Task, system: System, kind: str, stable: int, periods: Floats) -> None:
+        super().__init__(task, kind, Field.plain(system).with_idle_scalars(2 * system.size))
+        self.stable, self.periods = stable, periods  # the number of stable eigenvalues, and the angles' periods
+        self._variation = variational_field(system, 1, False)
+
+    def saddles(self, u: Floats) -> Floats:
+        return u[-self.field.scalars : -2].reshape(2, -1)
+
+    def choose_scales(self, u: Floats, ranges: Floats, magnitudes: Floats) -> None:
+        super().choose_scales(u, ranges, magnitudes)
+        self.scales[self.size : -2] = np.tile(self.scales[: self.size], 2) * math.sqrt(2 * self.size)
+
+    def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
+        n, joint, saddles = self.size, self.size + 1, self.saddles(u)
+        ends = np.zeros((3 * n + 2, 2 * joint + 2 * n + 3))
+        rates, jacobians, _ = self.field.sample(saddles, u[-2:])
+        self.spectra = [Spectrum.of(jacobian[:, :n]) for jacobian in jacobians]
+        for side, barred in enumerate(np.split(np.arange(n), [self.stable])):
+            state, own = slice(side * joint, side * joint + n), slice(2 * joint + side * n, 2 * joint + side * n + n)
+            rest = ends[n + side * n :][:n]
+            rest[:, own], rest[:, -3:-1], rest[:, -1] = jacobians[side, :, :n], jacobians[side, :, -2:], rates[side]
+            offset = self.profile.nodes[-side] - saddles[side]
+            normals, turning = self._projection(self.spectra[side], barred, saddles[side], offset, u[-2:])
+            ends[barred, state], ends[barred, own] = normals, turning[:, :n] - normals
+            ends[barred, -3:-1], ends[barred, -1] = turning[:, -2:], normals @ offset
+            ends[3 * n + side, side * joint + n] = 1.0  # The outermost intervals keep their durations.
+        return ends, None, np.zeros(0)
+
+    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
+        leading = np.array([spectrum.values[self.stable - 1 : self.stable + 1].real for spectrum in self.spectra])
+        tests = leading / (leading[:, 1:] - leading[:, :1])
+        return (tests[0] if self.kind == "homoclinic" else tests.ravel()), leading
+
+    def pace(self, here: Point, there: Point) -> float:
+        change = np.abs(np.log(np.diff(there.notes) / np.diff(here.notes))).max()
+        return max(super().pace(here, there), float(change) / RATE_CHANGE)
+
+    def adapt(self, point: Point) -> Point:
+        shares = self._tails(point.u) / self._tails_wanted(point.notes)
+        if shares.min() < TAIL_BOUNDS[0] or shares.max() > TAIL_BOUNDS[1]:
+            reach, way = self.reach, point.tangent[-2:] / self.spans**2
+            fresh = self.fit(self.recut(point.u), lambda guess: np.concatenate([np.zeros(len(guess) - 2), way]))
+            self.reach = reach
+            if fresh:
+                self.rescale(fresh.u)
+                return fresh._replace(tangent=fresh.tangent / self.length(fresh.tangent), tests=point.tests)
+            self.linearize_again(point.u)
+        return super().adapt(point)
+
+    def linearize_again(self, u: Floats) -> None:
+        self.rescale(u)
+        self.linearize(u)
+
+    def recut(self, u: Floats) -> Floats:
+        """A guess with tails of the length wanted, continued where need be by the saddles' linear flow."""
+        self.linearize_again(u)
+        profile, saddles, spectra = self.field.profile(u), self.saddles(u), self.spectra
+        added = 1.15 * self._tails_wanted(self.observe(u, u)[1]) - self._tails(u)
+        first, last, edges = -added[0], profile.period + added[1], np.append(0.0, np.cumsum(profile.durations))
+        outer = np.linspace(0, 1, TAIL_INTERVALS + 1)[1:]
+        edges = np.concatenate([-max(added[0], 0) * outer, edges, profile.period + max(added[1], 0) * outer])
+        margin = 1e-3 * profile.durations.min()
+        edges = np.unique([first, *edges[(edges > first + margin) & (edges < last - margin)], last])
+
+        def course(times: Floats) -> Floats:
+            values = profile.at(np.clip(times + first, 0, profile.period))
+            for side, beyond in enumerate((times + first, times + first - profile.period)):
+                outside, modes = (beyond > 0, slice(self.stable)) if side else (beyond < 0, slice(self.stable, None))
+                rates, right, left = spectra[side]
+                parts = np.exp(np.outer(beyond[outside], rates[modes])) * (
+                    left[modes] @ (profile.nodes[-side] - saddles[side])
+                )
+                values[outside] = saddles[side] + (parts @ right[:, modes].T).real
+            return values
+
+        return Profile.of(course, np.diff(edges)).unknowns(u[-self.field.scalars :])
+
+    def record(self, point: Point) -> Connection:
+        saddles = self.saddles(point.u)
+        turns = np.round((saddles[1] - saddles[0]) / np.where(self.periods > 0, self.periods, math.inf)).astype(int)
+        turns *= self.kind == "homoclinic"
+        return Connection(self.field.profile(point.u), point.u[-2:], turns, point, saddles=saddles)
+
+    def fingerprint(self, solution: Any) -> Floats:
+        """The maxima, the minima and the first saddle. Angles count from the turn in which that lies."""
+        highest, lowest, _ = solution.profile.outline()
+        saddles = solution.saddles
+        rows = np.array([np.maximum(highest, saddles.max(axis=0)), np.minimum(lowest, saddles.min(axis=0)), saddles[0]])
+        return (rows + wrapped(saddles[0], self.periods) - saddles[0]).ravel()
+
+    def units(self, solution: Any) -> Floats:
+        highest, lowest, _ = self.fingerprint(solution).reshape(3, -1)
+        return np.tile(highest - lowest + 1e-3 * self.task.scales, 3)
+
+    def describe(self, point: Point) -> dict[str, Any]:
+        highest, lowest, saddle = self.fingerprint(self.record(point)).reshape(3, -1)
+        columns: dict[str, Any] = {}
+        for i, name in enumerate(self.variables):
+            columns |= {name: saddle[i], f"max {name}": highest[i], f"min {name}": lowest[i]}
+        # The loop attracts, as does the cycle born from it, if it contracts more than it expands at its saddles.
+        ratios = -point.notes[:, 0] / point.notes[:, 1]
+        return {**columns, "stable": bool(self.stable == self.size - 1 and abs(ratios.prod()) > 1)}
+
+    def note(self, kind: str, **details: Any) -> Landmark:
+        landmark = super().note(kind, **details)
+        landmark.signature = self.fingerprint(landmark.solution).reshape(3, -1)[:2].mean(axis=0)
+        return landmark
+
+    def examine(self, point: Point, event: int) -> None:
+        if event != STEP:
+            self.note("saddle-node-loop")
+            self.end("saddle-node-loop")
+            return
+        highest, lowest, saddle = self.fingerprint(self.records[-1]).reshape(3, -1)
+        before = np.diff(self.fingerprint(self.records[-2]).reshape(3, -1)[1::-1], axis=0)[0]
+        if ((highest - lowest)[before > 0] < before[before > 0]).all():
+            self._end_if_shrunk(point, highest - lowest, saddle)
+        elif np.abs(point.tangent[-2:] / self.spans).max() < STANDSTILL * self.field.stretch_rate(
+            point.u, point.tangent
+        ):
+            self.end("long-period")
+        self.end_if_unbounded()
+
+    def _end_if_shrunk(self, point: Point, amplitudes: Floats, saddle: Floats) -> None:
+        takens = self.known(("bogdanov-takens",), point.u[-2:], saddle, TAKENS_REACHED, 0.05)
+        if takens and (amplitudes < 0.05 * np.maximum(self.reach, self.task.scales)).all():
+            if not self.has_level_before(point, np.array([takens.parameters[name] for name in self.task.names])):
+                self.end_on(takens)
+                self.end(takens.kind)
+        elif (amplitudes <= VANISHED * self.reach).all():
+            self.end("bogdanov-takens")
+
+    def _projection(
+        self, spectrum: Spectrum, barred: np.ndarray, saddle: Floats, offset: Floats, parameters: Floats
+    ) -> tuple[Floats, Floats]:
+        """Real rows that span the barred left eigenvectors w, and the derivatives of w · offset through w."""
+        values, right, left = spectrum
+        allowed = np.setdiff1d(np.arange(self.size), barred, assume_unique=True)
+        pulls = ((left[allowed] @ offset) / (values[barred, None] - values[allowed])) @ right[:, allowed].T
+        points = np.column_stack([np.tile(saddle, (2 * len(barred), 1)), np.vstack([pulls.real, pulls.imag])])
+        real, imaginary = np.split(self._variation.sample(points, parameters)[1][:, self.size :], 2)
+        turning = np.einsum("ka,kab->kb", left[barred], real + 1j * imaginary)
+        # For a conjugate pair, this gives two independent real combinations.
+        return left[barred].real + left[barred].imag, turning.real + turning.imag
+
+    def _tails(self, u: Floats) -> Floats:
+        """How long the orbit stays near each saddle."""
+        nodes, durations = self.field.profile(u)
+        times, tails = node_times(durations), np.zeros(2)
+        for side, saddle in enumerate(self.saddles(u)):
+            distances = np.abs((nodes - saddle) / self.sizes).max(axis=1)
+            tails[side] = abs(times[np.flatnonzero(distances > TAIL_START * distances.max())[-side]] - times[-side])
+        return tails
+
+    def _tails_wanted(self, leading: Floats) -> Floats:
+        return TAIL_DECAY / np.array([2 * leading[0, 1] - leading[0, 0], leading[1, 1] - 2 * leading[1, 0]])

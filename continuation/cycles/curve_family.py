@@ -1,0 +1,189 @@
+"""The family of curves along which cycles bifurcate, seeded from slices and from codimension-two points."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.cycles import saddles
+from continuation.cycles.connections import ConnectionCurve
+from continuation.cycles.curves import CycleCurve, FlipCurve, FoldCurve, TorusCurve
+from continuation.cycles.field import Field, Profile, angle_periods
+from continuation.cycles.paths import Path, is_end
+from continuation.cycles.periodic import Cycle
+from continuation.cycles.problem import Collocation, holding
+from continuation.cycles.starts import hopf_wave, takens_loop
+from continuation.engine import Point
+from continuation.family import Landmark, Seed, Task, Trace
+from systems.jit import Floats
+from systems.system import System
+
+CURVES: dict[str, type[CycleCurve]] = {curve.KIND: curve for curve in (FoldCurve, FlipCurve, TorusCurve)}
+# The sizes at which a curve is sought beside the point where its orbit is born, as shares of a natural size.
+BIRTH_SIZES = (0.05, 0.015)
+OFF_RESONANCE = 1e-3  # in the cosine of a torus bifurcation's angle
+NEAR = 1e-3  # A curve must pass within this share of the ranges of the slice's point that seeds it.
+SAME_RATE = 1e-6
+
+
+class CycleCurves:
+    """A seed's solution is its curve and its first point."""
+
+    def __init__(self, system: System, task: Task) -> None:
+        self.system, self.task, self.field = system, task, Field.plain(system)
+        self.paths: list[Path] = []
+
+    def search(self) -> Iterable[Seed]:
+        return ()
+
+    def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
+        parameters = np.array([landmark.parameters[name] for name in self.task.names])
+        state, cycle = np.array(list(landmark.state.values())), landmark.solution
+        if isinstance(cycle, Cycle):
+            starts = self._from_cycle(landmark, replace(cycle, parameters=parameters))
+        elif landmark.kind == "bogdanov-takens" and not is_end(landmark, "homoclinic"):
+            starts = self._from_takens(state, parameters)
+        elif landmark.kind == "bautin" and not is_end(landmark, "cycle-fold"):
+            starts = self._from_waves(FoldCurve, state, parameters)
+        elif landmark.kind in ("zero-hopf", "hopf-hopf"):
+            starts = self._from_waves(TorusCurve, state, parameters)
+        else:
+            return
+        for curve, point in starts:
+            if point and (self.task.lower <= point.u[-2:]).all() and (point.u[-2:] <= self.task.upper).all():
+                yield Seed((curve, point))
+
+    def knows(self, seed: Seed) -> bool:
+        curve, point = seed.solution
+        return any(path.holds(curve.record(point)) for path in self.paths if path.problem.kind == curve.kind)
+
+    def follow(self, seed: Seed) -> Trace | None:
+        curve, point = seed.solution
+        self.paths.append(Path(curve, curve.trace(point)))
+        return self.paths[-1].trace
+
+    def _from_cycle(self, landmark: Landmark, cycle: Cycle) -> Iterator[tuple[Collocation, Point | None]]:
+        kind, details = landmark.kind, landmark.details
+        if kind in ("homoclinic", "heteroclinic"):
+            yield from self._from_loop(landmark, cycle)
+        elif kind == "branch-point" or "multiplicity" in details:
+            self.task.warn("Curves of branch points of cycles, and of multiple multipliers, were not followed.")
+        elif kind in CURVES:
+            curve = CURVES[kind](self.task, self.system, cycle)
+            guess = curve.guess(cycle, (math.cos(details["angle"]),) if kind == "torus" else ())
+            yield curve, self._through(curve, guess, landmark)
+        elif kind == "resonance" and abs(cosine := TorusCurve.RESONANCES[details["ratio"]]) == 1:
+            if landmark.on == "torus":
+                curve = (FoldCurve if cosine > 0 else FlipCurve)(self.task, self.system, cycle)
+                yield curve, self._beside(curve, self._through(curve, curve.guess(cycle), landmark))
+            elif not is_end(landmark, "torus"):
+                curve = TorusCurve(self.task, self.system, cycle)
+                yield curve, curve.fit(curve.guess(cycle, (cosine * (1 - OFF_RESONANCE),)), holding(-3))
+        elif kind == "generalized-flip" and not is_end(landmark, "cycle-fold"):
+            yield from self._from_generalized_flip(cycle)
+
+    def _through(self, curve: Collocation, guess: Floats | None, landmark: Landmark) -> Point | None:
+        """The curve's point at a special point, with whichever parameter held leaves Newton's method regular."""
+        found = []
+        for index in (-1, -2):
+            point = curve.fit(guess, holding(index))
+            if point and self._is_near(point, landmark):
+                found.append(point)
+                if abs(point.tangent[index] / curve.spans[index]) > 0.1 * np.hypot(*point.tangent[-2:] / curve.spans):
+                    return point
+        if found:
+            curve.rescale(found[-1].u)
+            return found[-1]
+        self.task.warn(f"The {curve.kind} curve through {landmark.place} is singular, and was not followed.")
+        return None
+
+    def _is_near(self, point: Point, landmark: Landmark) -> bool:
+        gaps = point.u[-2:] - [landmark.parameters[name] for name in self.task.names]
+        return bool((np.abs(gaps) < NEAR * (self.task.upper - self.task.lower)).all())
+
+    def _beside(self, curve: Collocation, point: Point | None) -> Point | None:
+        """A point a little way on, so that the curve meets the special point on its way."""
+        return curve.settle(point.u + NEAR * point.tangent, curve.weights(point.u) * point.tangent) if point else None
+
+    def _from_waves(
+        self, kind: type[CycleCurve], state: Floats, parameters: Floats
+    ) -> Iterator[tuple[Collocation, Point | None]]:
+        """The curves on which the small cycles of an equilibrium's critical frequencies bifurcate."""
+        values = np.linalg.eigvals(self.field.sample(state[None], parameters)[1][0, :, : len(state)])
+        critical = values[(np.abs(values.real) < SAME_RATE * np.abs(values).max()) & (values.imag >= 0)].imag
+        for k, frequency in enumerate(critical):
+            wave = hopf_wave(self.field, state, parameters, 2 * math.pi / frequency) if frequency else None
+            others = np.delete(critical, k)
+            if wave is None or (kind is TorusCurve and not len(others)):
+                continue
+            extras = (min(math.cos(others[0] * wave.period), 1 - OFF_RESONANCE**2),) if kind is TorusCurve else ()
+            still = Cycle(
+                wave._replace(nodes=np.tile(state, (len(wave.nodes), 1))), parameters, np.zeros(len(state), int)
+            )
+            yield self._born(kind, still, wave, extras)
+
+    def _from_generalized_flip(self, cycle: Cycle) -> Iterator[tuple[Collocation, Point | None]]:
+        assert cycle.point
+        twice, flip = cycle.doubled(), FlipCurve(self.task, self.system, cycle)
+        flip.rescale(cycle.point.u)
+        shape = np.zeros_like(cycle.profile.nodes)
+        shape[:, : flip.size] = flip.field.nodes(cycle.point.u)[:, flip.shapes]
+        shape /= np.abs(shape / flip.scales[: flip.base]).max()
+        yield self._born(FoldCurve, twice, twice.profile._replace(nodes=np.vstack([shape[:-1], -shape])), ())
+
+    def _born(
+        self, kind: type[CycleCurve], parent: Cycle, mode: Profile, extras: tuple[float, ...]
+    ) -> tuple[Collocation, Point | None]:
+        """A curve's point whose cycle differs from `parent` by a little of `mode`, which is held while it is solved."""
+        for size in BIRTH_SIZES:
+            cycle = replace(parent, profile=parent.profile._replace(nodes=parent.profile.nodes + size * mode.nodes))
+            curve = kind(self.task, self.system, cycle)
+            if point := curve.fit(curve.guess(cycle, extras), _holding_mode(curve, mode)):
+                break
+        return curve, point
+
+    def _from_takens(self, state: Floats, parameters: Floats) -> Iterator[tuple[Collocation, Point | None]]:
+        periods = angle_periods(self.system, parameters)[0]
+        for size in BIRTH_SIZES:
+            if (loop := takens_loop(self.system, state, parameters, self.task, size)) is None:
+                continue
+            profile, saddle, moved, stable = loop
+            curve = ConnectionCurve(self.task, self.system, "homoclinic", stable, periods)
+            # How far along the curve it lies is held, since the loop's size follows from that.
+            way = (moved - parameters) / curve.spans**2
+            guess = profile.unknowns([*saddle, *saddle, *moved])
+            if point := curve.fit(guess, lambda u, way=way: np.append(np.zeros(len(u) - 2), way)):  # type: ignore[misc]
+                yield curve, point
+                return
+
+    def _from_loop(self, landmark: Landmark, cycle: Cycle) -> Iterator[tuple[Collocation, Point | None]]:
+        """A curve for each stretch of a very long cycle between two passages of a saddle."""
+        (nodes, _), twice = cycle.profile, cycle.doubled().profile
+        periods, sizes = (
+            angle_periods(self.system, cycle.parameters)[0],
+            np.ptp(nodes, axis=0) + 1e-6 * self.task.scales,
+        )
+        found = saddles.passages(self.field, nodes, cycle.parameters, sizes, saddles.APART)
+        if not found:
+            return
+        again = found[0]._replace(
+            node=found[0].node + len(nodes) - 1, equilibrium=found[0].equilibrium + nodes[-1] - nodes[0]
+        )
+        for first, second in zip(found, [*found[1:], again], strict=True):
+            kind = saddles.connection_kind([first, second], periods, sizes)
+            curve = ConnectionCurve(self.task, self.system, kind, first.stable, periods)
+            guess = twice.between(first.node, second.node).unknowns(
+                [*first.equilibrium, *second.equilibrium, *cycle.parameters]
+            )
+            yield curve, self._through(curve, curve.recut(guess) if first.stable == second.stable else None, landmark)
+
+
+def _holding_mode(curve: Collocation, mode: Profile) -> Callable[[Floats], Floats]:
+    def row_for(guess: Floats) -> Floats:
+        row, durations = np.zeros(len(guess)), curve.field.profile(guess).durations
+        values = Profile.of(lambda times: mode.at(times * (mode.period / durations.sum())), durations).nodes
+        curve.field.nodes(row)[:, : values.shape[1]] = values
+        return curve.weights(guess) * row
+
+    return row_for

@@ -1,0 +1,118 @@
+"""How a branch of cycles ends inside the range: on a Hopf point, or with a period that grows without bound."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.cycles import saddles
+from continuation.cycles.periodic import Periodic
+from continuation.engine import Point
+from continuation.family import Landmark
+from systems.jit import Floats
+
+SHRINKAGE = 0.8  # the share of its amplitude that a cycle may lose in one step
+SMALL_CYCLE = 0.03  # as a share of the largest on the branch
+
+# A branch has reached its end when the parameter has no more than this share of its range left to go.
+HOPF_REACHED = 1e-6
+SNIC_REACHED = 1e-7
+SADDLE_REACHED = 2e-9
+
+LINGERING = 3e-2  # Saddles are looked for once the parameter moves by less than this share as the period grows e-fold.
+# Distances from a saddle, as shares of the amplitudes.
+NEAR_SADDLE = 0.05
+AT_SADDLE = 1e-5  # Here the flow's direction is too uncertain for multipliers.
+ON_SADDLE = 1e-11
+SPIRAL_TURN = 2.0  # radians round a saddle-focus added in one step; its folds come every half turn
+SNIC_POWER = 0.15  # how far the power law between parameter and period may be from -2
+
+
+def loss(before: Floats, after: Floats) -> float:
+    """The pace of a step in which a shape shrinks. One that took it through zero would come back the same way."""
+    return float((1 - after @ before / (before @ before)) / SHRINKAGE)
+
+
+def left_to_go(shape: Floats, slope: Floats) -> float:
+    """How far along the tangent a quantity ends that changes as the square of a vanishing shape."""
+    rate = shape @ slope / (shape @ shape)
+    return -0.5 / rate if rate < 0 else math.inf
+
+
+def end_if_shrunk(problem: Periodic, point: Point, kinds: tuple[str, ...], reached: float) -> None:
+    """End on the equilibrium's bifurcation, of one of `kinds`, onto which the cycle has all but shrunk."""
+    n, (highest, lowest, centre) = problem.size, problem.outline[:, : problem.size]
+    if problem.turns.any() or (highest - lowest > SMALL_CYCLE * np.maximum(problem.reach, problem.sizes[:n])).all():
+        return
+    left = left_to_go(problem.swing(point.u), problem.swing(point.tangent))
+    ahead = left * point.tangent[-len(problem.spans) :]
+    stretch = left * problem.field.stretch_rate(point.u, point.tangent)
+    limit = point.u[-len(problem.spans) :] + ahead
+    if not (np.abs(ahead / problem.spans).max() < reached and abs(stretch) < 100 * reached):
+        return
+    if problem.has_level_before(point, limit):
+        return
+    period = problem.rows[-1]["period"] * (1 + stretch)
+    end = problem.known(kinds, limit, centre, reached, 1e-2)
+    if end is None and problem.kind == "cycle":
+        found = saddles.equilibrium_near(problem.field, centre, limit, problem.scales[:n])
+        state = dict(zip(problem.variables, (centre if found is None else found).tolist(), strict=True))
+        end = Landmark(kinds[0], "cycle", {problem.task.names[0]: float(limit[0])}, state, period)
+    if end:
+        problem.end_on(end)
+        problem.rows[-1]["period"] = end.period if end.period and abs(end.period / period - 1) < 0.01 else period
+    problem.end(end.kind if end else kinds[0])
+
+
+class Approach(NamedTuple):
+    """How a step stood to a loop through an equilibrium."""
+
+    parameter: float = math.nan
+    log_period: float = math.nan
+    slope: float = math.nan  # of the parameter by the log period
+    distance: float = math.nan  # from the nearest saddle
+    spiral: float = 0.0  # the frequency of that saddle's leading eigenvalue
+    blind: bool = False  # Bifurcations can no longer be told from noise, or from each other.
+
+
+def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
+    """End a branch on the loop that it has reached, if any.
+
+    The parameter's slope by the log period falls exponentially near a saddle, and as the period's square near a fold.
+    """
+    growth, span = problem.field.stretch_rate(point.u, point.tangent), problem.spans[0]
+    slope = point.tangent[-1] / growth if growth > 0 else math.inf
+    now = Approach(point.u[-1], math.log(problem.rows[-1]["period"]), slope, blind=last.blind and growth > 0)
+    if not (abs(slope) < LINGERING * span and now.log_period > last.log_period):
+        return now
+    nodes = problem.field.nodes(point.u)
+    found = saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, NEAR_SADDLE)
+    if nearest := min(found, key=lambda passage: passage.distance, default=None):
+        now = now._replace(distance=nearest.distance, spiral=nearest.spiral)
+        if nearest.distance < min(last.distance, saddles.APART):
+            moved = abs(now.parameter - last.parameter)
+            if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
+                now = now._replace(blind=True)
+            if max(abs(slope), 0.1 * moved) < SADDLE_REACHED * span or nearest.distance < ON_SADDLE:
+                kind = saddles.connection_kind(found, problem.periods, problem.sizes)
+                _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
+    elif abs(slope) < SNIC_REACHED * span and slope * last.slope > 0:
+        power, limit = math.log(slope / last.slope) / (now.log_period - last.log_period), point.u[-1:] + slope / 2
+        slow = saddles.slow_nodes(problem.field.sample(nodes, point.u[-1:])[0], problem.sizes)
+        if abs(power + 2) < SNIC_POWER and slow and not problem.has_level_before(point, limit):
+            fold = problem.known(("fold",), limit, nodes[slow[0]], HOPF_REACHED, NEAR_SADDLE)
+            state = np.array(list(fold.state.values())) if fold else nodes[slow[0]]
+            _end_on_loop(problem, "snic", fold.parameters[problem.task.names[0]] if fold else limit[0], state)
+    return now
+
+
+def _end_on_loop(problem: Periodic, kind: str, parameter: float, state: Floats) -> None:
+    """The special point's state is the equilibrium on the loop, and it has no period."""
+    landmark = problem.note(kind)
+    landmark.parameters = {problem.task.names[0]: float(parameter)}
+    landmark.state = dict(zip(problem.variables, state.tolist(), strict=True))
+    landmark.period = None
+    # The means are all near the equilibrium's, so the extrema tell two loops through it apart.
+    highest, lowest, _ = problem.fingerprint(landmark.solution)[1:].reshape(3, -1)
+    landmark.signature = (highest + lowest) / 2
+    problem.end(kind)
