@@ -129,10 +129,10 @@ class CycleProblem(Periodic):
         return place, beside - place, np.concatenate([[1.0], np.tile(self.scales[: self.base], 3), self.spans])
 
     def _locate_crossings(self, here: Point, there: Point) -> bool:
-        """Find a branch point, or multipliers that cross the circle together. False if the step holds more than that."""
+        """Find a branch point, or multipliers that cross the circle together. False if the step holds more."""
         before, after = here.notes, there.notes
         fewer, more = sorted(spectrum.unstable_count(notes.logarithms) for notes in (before, after))
-        real = np.count_nonzero(before.tests * after.tests < 0)
+        real = int((before.tests * after.tests < 0).sum())
         if before.orientation * after.orientation < 0:
             kind, point = "branch-point", singular.branch_point(self, here, there)
         elif more - fewer <= max(real, 1):

@@ -20,8 +20,8 @@ from continuation.family import Landmark, Task
 from systems.jit import Floats
 from systems.system import System
 
-# Cutting a tail off shifts the parameters by about exp(-(2 along + across) time), where `along` is the rate at which the
-# tail leaves or nears its saddle, and `across` the slowest of the other sign. This is the exponent aimed for.
+# Cutting a tail off shifts the parameters by about exp(-(2 along + across) time), where `along` is the rate at which
+# the tail leaves or nears its saddle, and `across` the slowest of the other sign. This is the exponent aimed for.
 TAIL_DECAY = 24.0
 TAIL_BOUNDS = (0.85, 2.0)  # shares of that, outside which the tails are cut again
 TAIL_START = 0.2  # the share of its greatest distance from the saddle at which the orbit's tail starts
@@ -59,6 +59,7 @@ class ConnectionCurve(Collocation):
     def __init__(self, task: Task, system: System, kind: str, stable: int, periods: Floats) -> None:
         super().__init__(task, kind, Field.plain(system).with_idle_scalars(2 * system.size))
         self.stable, self.periods = stable, periods  # the number of stable eigenvalues, and the angles' periods
+        self.signed = 0  # Near a saddle at zero, a fast component is noise.
         self._variation = variational_field(system, 1, False)
 
     def saddles(self, u: Floats) -> Floats:
@@ -100,8 +101,7 @@ class ConnectionCurve(Collocation):
             fresh = self.fit(self.recut(point.u), lambda guess: np.concatenate([np.zeros(len(guess) - 2), way]))
             self.reach = reach
             if fresh:
-                self.rescale(fresh.u)
-                return fresh._replace(tangent=fresh.tangent / self.length(fresh.tangent), tests=point.tests)
+                return self.rescaled(fresh)._replace(tests=point.tests)
             self.linearize_again(point.u)
         return super().adapt(point)
 

@@ -1,7 +1,7 @@
 """The family of curves along which cycles bifurcate, seeded from slices and from codimension-two points."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -34,8 +34,13 @@ class CycleCurves:
         self.system, self.task, self.field = system, task, Field.plain(system)
         self.paths: list[Path] = []
 
-    def search(self) -> Iterable[Seed]:
-        return ()
+    def search(self) -> Iterator[Seed]:
+        """A curve whose period grows without bound has come to lie along a homoclinic curve, however short."""
+        for path in self.paths:
+            for end, cycle in zip(path.trace.branch.ends, (path.trace.records[0], path.trace.records[-1]), strict=True):
+                if end == "long-period" and isinstance(cycle, Cycle):
+                    where = dict(zip(self.task.names, cycle.parameters.tolist(), strict=True))
+                    yield from self.seeds_at(Landmark("homoclinic", path.problem.kind, where, {}, solution=cycle))
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
         parameters = np.array([landmark.parameters[name] for name in self.task.names])

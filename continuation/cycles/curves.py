@@ -1,7 +1,7 @@
 """Curves of cycle folds, flips and torus bifurcations in a plane, with their codimension-two points.
 
 The cycle is solved for together with solutions v of its variational equation v' = Jv, whose ends say which multiplier
-it has. For an autonomous cycle, v may gain any multiple of the flow f, by a term β f, and is held at a fixed angle to f.
+it has. For an autonomous cycle, v may gain any multiple of the flow f, by a term β f, and is kept across f.
 """
 
 import math
@@ -29,6 +29,7 @@ END_REACHED = 1e-4
 NEARLY_REPEATS = 0.3  # as a share of the scales
 REPEATS = 0.03
 PRIMES = (2, 3, 5, 7, 11, 13)
+ALONG_FLOW = 0.2  # as a cosine
 NUDGE = 1e-6
 AT_SADDLE = 1e-6  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
 STANDSTILL = 1e-3  # of the parameters, at a cusp, as a share of the tangent
@@ -134,6 +135,22 @@ class CycleCurve(Periodic):
         for row, shapes in zip(rows[self.drifts :], self.free_shapes(u), strict=True):
             field.nodes(row)[:, self.shapes] = shapes / self.scales[self.shapes] ** 2
         return ends, rows, residuals
+
+    def adapt(self, point: Point) -> Point:
+        point = super().adapt(point)
+        if self.drifts:
+            # The flow solves the variational equation of every cycle, so no copy may come to lie along it.
+            n, nodes = self.size, self.field.nodes(point.u)
+            flow = self.field.sample(nodes, point.u[-self.field.scalars :])[0][:, :n] / self.scales[:n]
+            lengths = np.linalg.norm(flow) * np.linalg.norm(nodes[:, n:] / np.tile(self.scales[:n], self.COPIES))
+            if np.abs(self._angles).max() > ALONG_FLOW * lengths:
+                self._angles = np.zeros(self.drifts)
+                row = self.weights(point.u) * point.tangent
+                self.field.nodes(row)[:, self.shapes] = 0.0
+                if fresh := self.settle(point.u, row):
+                    point = fresh._replace(tests=point.tests)
+                self.measure(point.u)
+        return point
 
     def describe(self, point: Point) -> dict[str, Any]:
         return {**super().describe(point), "stable": bool((point.notes.real < spectrum.CRITICAL).all())}
@@ -268,7 +285,7 @@ class FlipCurve(CycleCurve):
         return self._linear(forcing, shape, -1.0)[1] * self.profile.period / size
 
     def _linear(self, forcing: Floats, free: Floats | None, sign: float) -> tuple[Floats, float]:
-        """The h normal to `free`, and the number c, for which h' = Jh + forcing - c free and h ends as sign times h(0)."""
+        """The h normal to `free`, and the number c, for which h' = Jh + forcing - c free and h(T) = sign h(0)."""
         n, durations, row = self.size, self.profile.durations, np.zeros(forcing.size + len(self.profile.durations) + 1)
         column = np.zeros_like(forcing) if free is None else -free
         row[: forcing.size], row[-1] = (column / self.scales[:n] ** 2).ravel(), free is None

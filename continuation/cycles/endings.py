@@ -35,7 +35,7 @@ def loss(before: Floats, after: Floats) -> float:
 
 def left_to_go(shape: Floats, slope: Floats) -> float:
     """How far along the tangent a quantity ends that changes as the square of a vanishing shape."""
-    rate = shape @ slope / (shape @ shape)
+    rate = float(shape @ slope / (shape @ shape))
     return -0.5 / rate if rate < 0 else math.inf
 
 

@@ -12,7 +12,7 @@ from continuation.cycles.field import Field
 from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import holding
-from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, guess_from, simulate
+from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, simulate
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave
 from continuation.engine import Point
@@ -61,29 +61,24 @@ class Cycles:
 
     def search(self) -> Iterator[Seed]:
         task, unsettled = self.task, []
-        for share in SAMPLES:
-            parameters = task.lower + share * (task.upper - task.lower)
-            rests, states = self._starts(parameters)
-            for state in states:
-                task.tick()
-                outcome = simulate(self.system, parameters, state, rests)
-                if outcome is None or (
-                    outcome.gap < SETTLED and any(path.looks_stable(outcome.guesses[0]) for path in self.paths)
-                ):
-                    continue
-                seed = next(self._regular(outcome.guesses[0]), None) if outcome.gap < SETTLED else None
-                logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
-                if outcome.gap < SURELY_CLOSED and (seed is None or (np.abs(logarithms) < NEUTRAL).any()):
-                    task.warn(NOT_ISOLATED)
-                elif seed and (logarithms.real < CRITICAL).all():
-                    yield seed
-                else:  # A chaotic orbit closes by chance now and then.
-                    unsettled += outcome.guesses
+        # Short orbits go first, so that doublings are counted from the start of their cascade.
+        for outcome in sorted(self._simulations(), key=lambda outcome: outcome.returns):
+            if outcome.gap < SETTLED and any(path.looks_stable(outcome.guess(0)) for path in self.paths):
+                continue
+            seed = next(self._regular(outcome.guess(0)), None) if outcome.gap < SETTLED else None
+            logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
+            if outcome.gap < SURELY_CLOSED and (seed is None or (np.abs(logarithms) < NEUTRAL).any()):
+                task.warn(NOT_ISOLATED)
+            elif seed and (logarithms.real < CRITICAL).all():
+                yield seed
+            else:  # A chaotic orbit closes by chance now and then.
+                unsettled.append(outcome)
         # Where nothing is seen to attract and no branch leads, the orbit's close returns find unstable cycles.
-        for guess in sorted(unsettled, key=lambda guess: guess.profile.period):
-            covered = any(len(path.crossings(guess.parameters)) for path in self.paths)
-            if not (covered if self.field.forced else self.paths):
-                yield from self._regular(guess)
+        for outcome in unsettled:
+            for k in range(len(outcome.starts)):
+                covered = any(len(path.crossings(outcome.parameters)) for path in self.paths)
+                if not (covered if self.field.forced else self.paths):
+                    yield from self._regular(outcome.guess(k))
         left = [mark for mark in self._sharp if not is_end(mark, "cycle")]
         if left:
             task.warn(
@@ -130,6 +125,15 @@ class Cycles:
 
     def _problem(self, cycle: Cycle, **settings: float) -> CycleProblem:
         return CycleProblem(self.task, self.field, cycle, self.junctions, **settings)
+
+    def _simulations(self) -> Iterator[Outcome]:
+        for share in SAMPLES:
+            parameters = self.task.lower + share * (self.task.upper - self.task.lower)
+            rests, states = self._starts(parameters)
+            for state in states:
+                self.task.tick()
+                if (outcome := simulate(self.system, parameters, state, rests)) and len(outcome.starts):
+                    yield outcome
 
     def _starts(self, parameters: Floats) -> tuple[Floats, list[Floats]]:
         """The stable equilibria at a value of the parameter, and the states from which to simulate there."""
@@ -226,7 +230,7 @@ class Cycles:
         is_sharp = (np.abs(np.subtract(folds, cycle.parameters)) < SHARP_FLIP * (task.upper - task.lower)).any()
         shallow = min(depth, max(depth - SHALLOWER, 1))
         if cycle.doublings >= depth:
-            task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
+            task.warn(f"Doublings were followed to a depth of {depth}, or less in a window. Raise doublings for more.")
         elif not cycle.stable and cycle.doublings >= shallow:
             task.warn(f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more.")
         elif is_sharp:

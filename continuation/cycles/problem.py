@@ -37,6 +37,7 @@ LARGEST_TURN = 0.35
 AMPLITUDES = 10.0  # at most this many times its amplitude now
 SHARE_OF_VALUE = 0.02  # at least this share of its value
 SHARE_OF_OTHERS = 0.02  # and of the other variables' amplitudes, each relative to its typical size
+NEW_SCALES = 0.15  # a relative change
 STILL = 1e-8  # A smaller relative amplitude is none.
 
 CLOSED = 1e-5
@@ -68,6 +69,7 @@ class Collocation(Tracer):
         control = task.control(**{"tolerance": tolerance, "noise": 1e-7, **steps, **settings})
         super().__init__(task, kind, field.system.model.variables, control)
         self.field, self.size = field, field.system.size
+        self.signed = self.size  # how many variables are resolved relative to their values, if they keep their sign
         self.spans = task.upper - task.lower
         self.mesh_tolerance = MESH_TOLERANCE * math.sqrt(task.options.tolerance / Options.tolerance)
         self.scales = np.ones(field.size + field.scalars)
@@ -130,7 +132,7 @@ class Collocation(Tracer):
     def measure(self, u: Floats) -> None:
         """Spread the scales over a solution's mesh."""
         field, nodes = self.field, self.field.nodes(u)
-        self.local = local_scales(nodes, self.scales, self.sizes, self.size)
+        self.local = local_scales(nodes, self.scales, self.sizes, self.signed)
         # Every interval counts alike, however short, so that the norm sees the fast parts of a stiff orbit.
         self._weights, inverse, share = np.empty(len(u)), self.scales**-2, 1 / math.sqrt(field.size)
         field.nodes(self._weights)[:] = inverse[: field.size] * (share / len(nodes))
@@ -156,7 +158,7 @@ class Collocation(Tracer):
         self._largest = LARGEST * np.maximum(self.scales[: self.size], self.task.scales)
 
     def loads(self, u: Floats) -> Floats:
-        return loads(self.field.nodes(u), self.sizes, self.size, self.mesh_tolerance)
+        return loads(self.field.nodes(u), self.sizes, self.signed, self.mesh_tolerance)
 
     def stiff_loads(self) -> Floats | float:
         """The loads that resolve the start of each strongly repelling stretch, at the last linearization.
@@ -177,9 +179,16 @@ class Collocation(Tracer):
         return float((after - before) / max(REFUSED_LOAD - before, REFUSED_LOAD - REMESH_LOAD))
 
     def adapt(self, point: Point) -> Point:
-        self.rescale(point.u)
-        point = point._replace(tangent=point.tangent / self.length(point.tangent))
+        point = self.rescaled(point)
         return self.remeshed(point) or point
+
+    def rescaled(self, point: Point) -> Point:
+        """Take the scales from a point. How its mesh slides depends on them, so its tangent may have to be renewed."""
+        before, tangent = self.scales.copy(), point.tangent
+        self.rescale(point.u)
+        if np.abs(self.scales / before - 1).max() > NEW_SCALES and self.linearize(point.u):
+            tangent = self.solve(self._weights * tangent, 0.0)[1]
+        return point._replace(tangent=tangent / self.length(tangent))
 
     def remeshed(self, point: Point) -> Point | None:
         """The same solution on a better mesh; None if its own will do, or if Newton's method fails on the new one."""
@@ -217,9 +226,9 @@ class Collocation(Tracer):
             self.rescale(guess)
             if (point := self.settle(guess, row_for(guess))) is None:
                 return None
-            self.rescale(point.u)
+            point = self.rescaled(point)
             if (load := self.loads(point.u)).max() < REMESH_LOAD:
-                return point._replace(tangent=point.tangent / self.length(point.tangent))
+                return point
             profile = self.field.profile(point.u)
             durations = even_mesh(profile.durations, load)
             scalars = point.u[-self.field.scalars :]

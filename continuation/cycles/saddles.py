@@ -58,7 +58,7 @@ def passages(field: Field, nodes: Floats, parameters: Floats, sizes: Floats, wit
             if values.real.min() < 0 < values.real.max():
                 spiral = abs(values[np.abs(values.real).argmin()].imag)
                 distance = float(np.abs((nodes[node] - x) / sizes).max())
-                found.append(Passage(node, x, distance, spiral, np.count_nonzero(values.real < 0)))
+                found.append(Passage(node, x, distance, spiral, int((values.real < 0).sum())))
     return sorted((passage for passage in found if passage.distance < within), key=lambda passage: passage.node)
 
 

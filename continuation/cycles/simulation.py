@@ -1,15 +1,16 @@
 """First guesses for cycles, from simulations that run until they repeat themselves or come to rest."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.cycles.field import Profile, angle_periods
-from continuation.cycles.saddles import wrapped
 from continuation.cycles.mesh import even_mesh, loads
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import MESH_TOLERANCE, MOST_INTERVALS, REMESH_LOAD
+from continuation.cycles.saddles import wrapped
 from systems.errors import ComputationError
 from systems.jit import Floats
 from systems.system import System
@@ -31,10 +32,20 @@ MESHINGS = 4
 
 
 class Outcome(NamedTuple):
-    """The orbits that a simulation nearly closed, the best to within a share `gap`."""
+    """The last stretch of a simulation, which nearly closes from each of `starts` to `end`."""
 
-    guesses: list[Cycle]
-    gap: float
+    system: System
+    parameters: Floats
+    pieces: Pieces
+    starts: Floats  # shortest orbit first
+    end: float
+    gap: float  # of the best, as a share of the amplitudes
+    returns: int  # to the section, or forcing periods, in the shortest
+
+    def guess(self, k: int) -> Cycle:
+        cycle = guess_from(self.system, self.parameters, self.pieces, self.starts[k], self.end)
+        # A window of period 3 or 5 counts as two doublings deep, or its cascade would cost more than all the rest.
+        return replace(cycle, doublings=round(math.log2(self.returns // (self.returns & -self.returns))))
 
 
 def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -> Outcome | None:
@@ -63,8 +74,8 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
             # The shortest of the close returns is the unstable orbit that Newton's method is likeliest to find.
             near = times[gaps < SETTLED][:1] if settled else times[gaps < CLOSE_RETURN][:2]
             near = np.union1d(near, times[:1])[::-1] if forcing and not settled else near
-            guesses = [guess_from(system, parameters, pieces, start, span) for start in near]
-            return Outcome(guesses, gaps.min(initial=math.inf))
+            returns = int((times >= near.max(initial=0.0)).sum())
+            return Outcome(system, parameters, pieces, near, span, gaps.min(initial=math.inf), returns)
         arguments[:n] = final
         span *= min(max(2, ROUND_STEPS // len(pieces.starts)), 30)
     return None

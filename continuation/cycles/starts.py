@@ -101,5 +101,5 @@ def takens_loop(
         depth = 3 * s / np.cosh(phase) ** 2
         return saddle + (np.outer(rate * depth * np.tanh(phase), q1) - np.outer(depth, q0)) * scales
 
-    stable = np.count_nonzero(np.linalg.eigvals(derivatives(saddle, moved, np.zeros(n))[1]).real < 0)
+    stable = int((np.linalg.eigvals(derivatives(saddle, moved, np.zeros(n))[1]).real < 0).sum())
     return Profile.of(course, np.full(LOOP_INTERVALS, LOOP_SPAN / rate / LOOP_INTERVALS)), saddle, moved, stable
