@@ -9,6 +9,7 @@ require_own_packages()
 
 if TYPE_CHECKING:
     from mediant.analyses import diagram, farey, follow, loads, map_graph, models, orbit, simulate, staircase, tongues
+    from mediant.fields import evaluate, phase_plane
     from mediant.files.reading import plot, read
     from mediant.papers import figures, verify
     from mediant.results.base import Result
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from mediant.results.listings import Catalog, FareyTree
     from mediant.results.motion import MapGraph, Orbit, Simulation
     from mediant.results.papers import Gallery, Verification
+    from mediant.results.plane import PhasePlane
     from mediant.scanning import scan
     from systems.errors import ComputationError, InputError, MediantError
     from systems.loading import load
@@ -33,6 +35,7 @@ __all__ = [
     "MediantError",
     "Model",
     "Orbit",
+    "PhasePlane",
     "Result",
     "Scan",
     "Simulation",
@@ -40,6 +43,7 @@ __all__ = [
     "Tongues",
     "Verification",
     "diagram",
+    "evaluate",
     "farey",
     "figures",
     "follow",
@@ -48,6 +52,7 @@ __all__ = [
     "map_graph",
     "models",
     "orbit",
+    "phase_plane",
     "plot",
     "read",
     "scan",
@@ -71,6 +76,7 @@ _HOMES = {
         "staircase",
         "tongues",
     ),
+    "mediant.fields": ("evaluate", "phase_plane"),
     "mediant.files.reading": ("plot", "read"),
     "mediant.papers": ("figures", "verify"),
     "mediant.results.base": ("Result",),
@@ -79,6 +85,7 @@ _HOMES = {
     "mediant.results.listings": ("Catalog", "FareyTree"),
     "mediant.results.motion": ("MapGraph", "Orbit", "Simulation"),
     "mediant.results.papers": ("Gallery", "Verification"),
+    "mediant.results.plane": ("PhasePlane",),
     "mediant.scanning": ("scan",),
     "systems.errors": ("ComputationError", "InputError", "MediantError"),
     "systems.loading": ("load",),

@@ -11,6 +11,7 @@ from mediant.results.grid import Scan
 from mediant.results.listings import Catalog, FareyTree
 from mediant.results.motion import MapGraph, Orbit, Simulation
 from mediant.results.papers import Gallery, Verification
+from mediant.results.plane import PhasePlane
 from systems.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 
 KINDS: tuple[type[Result], ...] = (
     *(Catalog, Diagram, FareyTree, Gallery, MapGraph),
-    *(Orbit, Scan, Simulation, Staircase, Tongues, Verification),
+    *(Orbit, PhasePlane, Scan, Simulation, Staircase, Tongues, Verification),
 )
 ResultLike = Result | str | os.PathLike[str]
 

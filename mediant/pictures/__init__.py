@@ -9,12 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from mediant import geometry
-from mediant.pictures import branches, courses, locking, scans
+from mediant.pictures import branches, courses, locking, planes, scans
 from mediant.results.base import Result
 from mediant.results.branching import Branching, Diagram, Staircase, Tongues
 from mediant.results.grid import Scan
 from mediant.results.listings import FareyTree
 from mediant.results.motion import MapGraph, Orbit, Simulation
+from mediant.results.plane import PhasePlane
 from systems.errors import InputError, suggestion
 
 View = Callable[[Axes, Any, str], None]
@@ -68,6 +69,8 @@ def _views(result: Result, show: str | None) -> dict[str, View]:
             views = dict.fromkeys(("word", "rotation"), locking.farey_tree)
         case MapGraph():
             views = {"map": courses.graph}
+        case PhasePlane():
+            views = dict.fromkeys(("field", "nullclines"), planes.phase_plane)
         case Orbit() | Simulation():
             views = dict.fromkeys(result.states, courses.time_course)
             if len(result.model.variables) > 1:

@@ -1,0 +1,106 @@
+"""Looking at a model without following it: the values of its formulas, and its phase plane."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from mediant import settings
+from mediant.results.plane import Equilibrium, PhasePlane
+from mediant.settings import ModelLike, Ranges
+from systems import nullclines
+from systems.errors import InputError, suggestion
+from systems.evaluation import formula_values
+from systems.model import Model, equations
+from systems.text import normalise
+
+ARROWS = 17  # a side
+MOST_EQUILIBRIA = 100
+
+
+def evaluate(model: ModelLike, formula: str, at: Mapping[str, ArrayLike] | None = None) -> NDArray[np.float64]:
+    """The value of a formula in a model's names. A variable's name with a prime, "V'", is its right-hand side.
+
+    `at` gives variables, parameters or t as numbers or arrays, which are broadcast. The rest are as at the start.
+
+    >>> time_constants = evaluate("hodgkin-huxley", "1/(alpha_n + beta_n)", {"V": [-65, 0]})
+    """
+    model = settings.model_of(model)
+    if not isinstance(formula, str) or not isinstance(at, Mapping | None):
+        raise InputError("Give the formula as text and the values as a dictionary, as in 'V^2', {'V': [0, 1]}.")
+    known, arrays = (*model.variables, *model.parameters, "t"), {}
+    for given, values in (at or {}).items():
+        if (name := model.resolve(given)) not in known:
+            raise InputError(
+                f"In {model.source}, there is no variable or parameter '{name}'. {suggestion(name, known)}"
+            )
+        arrays[name] = _real_array(name, values)
+    try:
+        np.broadcast_shapes(*(array.shape for array in arrays.values()))
+    except ValueError:
+        shapes = ", ".join(f"{name} {array.shape}" for name, array in arrays.items())
+        raise InputError(f"The shapes of the values do not fit together: {shapes}.") from None
+    return formula_values(model, normalise(formula).strip(), arrays)
+
+
+def phase_plane(model: ModelLike, window: Ranges) -> PhasePlane:
+    """The nullclines, equilibria and vector field in a window of two variables. Any others keep their start values.
+
+    >>> plane = phase_plane("fitzhugh-nagumo", {"V": (-0.5, 1.2), "w": (-0.1, 0.3)})
+    """
+    model = settings.model_of(model)
+    ranges = _window(model, window)
+    view = nullclines.Window(model, ranges)
+    curves = nullclines.nullclines(view)
+    places = nullclines.equilibria(view, np.vstack([np.empty((0, 2)), *curves[0], *curves[1]]))
+    warnings = _omissions(model, ranges)
+    if len(places) > MOST_EQUILIBRIA:
+        warnings.append("The equilibria fill a curve, or are too many to list. They are where the nullclines meet.")
+        places = places[:0]
+    arrows = nullclines.square(ARROWS, -0.5 / ARROWS).reshape(-1, 2)
+    velocities, jacobians = view.field(arrows)
+    sizes = np.abs(np.linalg.eigvals(jacobians[np.isfinite(jacobians).all(axis=(1, 2))]))
+    return PhasePlane(
+        model=model,
+        settings={"window": ranges},
+        warnings=warnings,
+        nullclines={name: [view.states(curve) for curve in own] for name, own in zip(ranges, curves, strict=True)},
+        equilibria=[
+            Equilibrium.of(dict(zip(ranges, state.tolist(), strict=True)), jacobian, sizes)
+            for state, jacobian in zip(view.states(places), view.field(places)[1], strict=True)
+        ],
+        field=np.hstack([view.states(arrows), velocities * view.sides]),
+    )
+
+
+def _real_array(name: str, values: Any) -> NDArray[np.float64]:
+    try:
+        return np.asarray(values).astype(float, casting="same_kind")
+    except (TypeError, ValueError):
+        raise InputError(f"The values of {name} must be a real number or an array of them.") from None
+
+
+def _window(model: Model, window: Ranges) -> dict[str, tuple[float, float]]:
+    if model.is_map:
+        raise InputError(f"{model.source} is a map, and has no vector field. Use map_graph or simulate.")
+    ranges = {model.resolve(name): ends for name, ends in window.items()} if isinstance(window, Mapping) else {}
+    if len(ranges) != 2:
+        raise InputError("The window needs two variables with their ranges, as in {'x': (-2, 2), 'y': (0, 1)}.")
+    for name in ranges:
+        if name not in model.variables:
+            raise InputError(f"In {model.source}, there is no variable '{name}'. {suggestion(name, model.variables)}")
+    for name, value in model.values.items():
+        settings.number(f"In {model.source}, the parameter {name}", value)
+    return {name: settings.interval(name, ends) for name, ends in ranges.items()}
+
+
+def _omissions(model: Model, ranges: Ranges) -> list[str]:
+    """What the plane leaves out of the model."""
+    symbolic, held = equations(model), [name for name in model.variables if name not in ranges]
+    notes = {
+        f"The variables outside the window ({', '.join(held)}) are held at their start values.": bool(held),
+        "The model depends on time. This is its field at t = 0.": symbolic.depends_on_time,
+        "The resets are left out: the model may never reach a part of this plane.": bool(symbolic.resets),
+    }
+    return [note for note, applies in notes.items() if applies]

@@ -1,0 +1,45 @@
+"""A phase plane: nullclines and equilibria over the directions of the flow."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from mediant.palette import GREEN, INK, VERMILION
+from mediant.pictures.canvas import add_legend, name_axes
+from mediant.results.plane import PhasePlane
+
+ARROW_LENGTH = 0.035  # of the window
+ARROW_COLOUR = "#bbbbbb"
+MARKERS = {"saddle": "X", "node": "o", "focus": "D", "non-hyperbolic": "s"}
+
+
+def phase_plane(ax: Axes, plane: PhasePlane, show: str) -> None:
+    """A stable equilibrium is filled. The view "nullclines" leaves out the arrows."""
+    (x, across), (y, up) = plane.window.items()
+    if show == "field":
+        _arrows(ax, plane)
+    entries: dict[str, Artist] = {}
+    for (name, curves), colour in zip(plane.nullclines.items(), (VERMILION, GREEN), strict=True):
+        for curve in curves:
+            (entries[f"{name}′ = 0"],) = ax.plot(*curve.T, color=colour, linewidth=1.2, gid=f"nullcline {name}")
+    for point in plane.equilibria:
+        fill = INK if point.stable else "white"
+        style: dict[str, Any] = {"marker": MARKERS[point.kind.split()[-1]], "markersize": 5, "mfc": fill, "mew": 0.8}
+        (entries[point.kind],) = ax.plot(
+            *point.state.values(), linestyle="", color=INK, zorder=5, gid=point.kind, **style
+        )
+    ax.set(xlim=across, ylim=up)
+    name_axes(ax, x, y)
+    add_legend(ax, entries)
+
+
+def _arrows(ax: Axes, plane: PhasePlane) -> None:
+    """All of one length, since speeds in a plane often differ a thousandfold."""
+    places, velocities = plane.field[:, :2], plane.field[:, 2:]
+    speeds = np.hypot(*(velocities / np.diff(list(plane.window.values())).T).T)
+    moving = np.isfinite(speeds) & (speeds > 0)
+    steps = ARROW_LENGTH * velocities[moving] / speeds[moving, None]
+    shape: dict[str, Any] = {"angles": "xy", "scale_units": "xy", "scale": 1, "pivot": "middle", "headwidth": 4.5}
+    ax.quiver(*places[moving].T, *steps.T, color=ARROW_COLOUR, units="inches", width=0.007, **shape)
