@@ -31,6 +31,13 @@ def periodic_orbit(ax: Axes, neuron: Neuron, exists: bool = True) -> tuple[float
     return fixed, trajectory(ax, neuron, fixed, "orbit", color=BLUE if exists else GREY, linewidth=1.4)
 
 
+def ticks(marks: Mapping[str, float], threshold: float) -> tuple[list[float], list[str]]:
+    """The places and names of the marks, and of 0 and θ where no mark is in their way."""
+    ends = {"0": 0, r"$\theta$": threshold}
+    free = {name: x for name, x in ends.items() if all(abs(x - mark) > 0.08 * threshold for mark in marks.values())}
+    return [*free.values(), *marks.values()], [*free, *marks]
+
+
 def time_axes(ax: Axes, neuron: Neuron, marks: Mapping[str, float]) -> None:
     """Axes of one forcing period, with the pulse shaded and the threshold drawn."""
     period, width, threshold = neuron["T"], neuron["d"] * neuron["T"], neuron["theta"]
@@ -38,7 +45,7 @@ def time_axes(ax: Axes, neuron: Neuron, marks: Mapping[str, float]) -> None:
     ax.axhline(threshold, gid="threshold", **GUIDE)
     ax.set_xticks([0, width, period], ["0", "$dT$", "$T$"])
     ax.set(xlim=(0, period), ylim=(0, 1.16 * threshold), xlabel="$t$", ylabel="$x$")
-    ax.set_yticks([0, *marks.values(), threshold], ["0", *marks, r"$\theta$"])
+    ax.set_yticks(*ticks(marks, threshold))
 
 
 def discontinuity(graph: mediant.MapGraph) -> tuple[str, float]:
@@ -62,7 +69,7 @@ def draw_map(ax: Axes, neuron: Neuron, marks: Mapping[str, float]) -> None:
     point(ax, left.x[-1], left.image[-1], gid="open end", color=BLUE, markerfacecolor="white", markersize=3.5)
     point(ax, right.x[0], right.image[0], gid="closed end", color=BLUE, markersize=3.5)
     ax.set(xlim=(0, threshold), ylim=(0, threshold), xlabel="$x$", ylabel=r"$\mathfrak{s}(x)$")
-    ax.set_xticks([0, *marks.values(), threshold], ["0", *marks, r"$\theta$"])
+    ax.set_xticks(*ticks(marks, threshold))
     ax.set_yticks([0, threshold], ["0", r"$\theta$"])
 
 
@@ -94,7 +101,7 @@ def across_region(values: Values) -> list[Neuron]:
     step = next((step for step in steps if step.rotation == 2 and "range" not in step.ends), None)
     if step is None:
         raise mediant.InputError("The segment does not cross the region with two spikes. Move its ends.")
-    shares = (0, handover(neuron, step) * 0.6, marked_share(neuron, step), 1)
+    shares = (0, handover(neuron, step) * 0.5, marked_share(neuron, step), 1)
     return [neuron.set(d=inside(step, share)) for share in shares]
 
 
@@ -161,9 +168,9 @@ def annotated_orbit(ax: Axes, neuron: Neuron, exists: bool, names: tuple[str, st
 def borders_in_amplitude(page: Figure, values: Values) -> None:
     neuron, n = Neuron.of(values), max(1, round(values["n"]))
     step = neuron.in_amplitude(n)[Fraction(n)]
-    for ax, side, prime in zip(panels(page, 1, 2), "RL", ("", "'"), strict=True):
+    for ax, side, prime in zip(panels(page, 1, 2), "RL", ("", r"^\prime"), strict=True):
         there = neuron.set(invA=inside(step, side == "R"))
-        fixed = annotated_orbit(ax, there, side == "R", (f"$t{prime}_{{{n}}}$", rf"$\delta{prime}$"))
+        fixed = annotated_orbit(ax, there, side == "R", (f"$t_{{{n}}}{prime}$", rf"$\delta{prime}$"))
         time_axes(ax, there, {rf"$\bar x_{{{n}}}$": fixed})
         ax.set_title(rf"$A = A_{{{n}}}^\mathcal{{{side}}} = {there['A']:.4f}$")
 

@@ -7,19 +7,22 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 from scipy.optimize import brentq
 
 import mediant
 from figures.frame import Values, complete, figure
 from figures.granados.theory import EXAMPLE, HIGH_DOSE, INPUTS, LOW_DOSE, Neuron, Step, inside
-from figures.look import BLUE, GREY, INK, PALE, VERMILION, WIDE, label, panels, point
+from figures.look import BLUE, GREEN, GREY, INK, ORANGE, PALE, SKY, VERMILION, WIDE, label, panels, point
 
-SEGMENT = {**EXAMPLE, "T": 2.0, "first_d": 0.15, "first_invA": 1.3, "last_d": 0.9, "last_invA": 0.58}
+SEGMENT = {**EXAMPLE, "T": 3.0, "first_d": 0.1, "first_invA": 1.05, "last_d": 0.62, "last_invA": 0.55}
 DOSES = {**EXAMPLE, "high_Q": HIGH_DOSE, "low_Q": LOW_DOSE}
 LONGEST = 19
-AXIS_GAP = 0.04  # Fixed points are followed until their regions lie this near to the axis 1/A = 0.
+BY_PERIOD = LinearSegmentedColormap.from_list("period", ["#cfdcea", SKY, GREEN, ORANGE, "#7a1f4b"])
+HAIR = 1e-3  # of the box, under a line's width, keeps it clear of the two points at which all borders meet
+AXIS_GAP = 0.08  # Fixed points are followed until their regions lie this near to the axis 1/A = 0.
 
 
 def along_segment(values: Values) -> tuple[Neuron, list[Step]]:
@@ -45,7 +48,7 @@ def marked_share(neuron: Neuron, step: Step) -> float:
 
 
 def regions(neuron: Neuron, top: float, max_period: int, max_rotation: float) -> list[Any]:
-    box = {"d": (0, 1), "invA": (0, top)}
+    box = {"d": (0, 1 - HAIR), "invA": (HAIR * top, top)}
     return complete(mediant.tongues(neuron.model, box, max_period=max_period, max_rotation=max_rotation)).regions
 
 
@@ -121,23 +124,24 @@ def visible_regions(neuron: Neuron, top: float) -> Iterator[Any]:
 def scenarios(page: Figure, values: Values) -> list[Axes]:
     """Six planes, at the forcing periods T_a to T_f."""
     axes = panels(page, 2, 3, sharex=True, sharey=True)
+    outlined = [withStroke(linewidth=1.7, foreground=INK)]
     for ax, panel in zip(axes, "abcdef", strict=True):
         neuron = Neuron.of({**values, "T": values[f"T_{panel}"]})
         top = 1.1 / neuron.critical_dose
         rings = [(ring, region) for region in visible_regions(neuron, top) for ring in region.outline]
-        fill = PolyCollection([ring for ring, _ in rings], norm=LogNorm(1, LONGEST), cmap="viridis", gid="regions")
+        fill = PolyCollection([ring for ring, _ in rings], norm=LogNorm(1, LONGEST), cmap=BY_PERIOD, gid="regions")
         fill.set_array([region.length for _, region in rings])
         # Neighbouring fixed points have one colour, and at large T nothing visible lies between them.
         widths = [min(0.4, 1 / float(region.rotation or 1)) * (region.length == 1) for _, region in rings]
-        fill.set(edgecolor="#bbbbbb", linewidth=widths)
+        fill.set(edgecolor=BLUE, linewidth=widths)
         ax.add_collection(fill)
         ax.axhline(1 / neuron.critical_dose, color=VERMILION, linewidth=1, gid="critical")
-        label(ax, "$1/Q_c$", 0.02, 1 / neuron.critical_dose, (1, -2), rim=False, color="white")
+        label(ax, "$1/Q_c$", 0.02, 1 / neuron.critical_dose, (1, -2), rim=False)
         for name in ("high_Q", "low_Q"):
-            ax.plot([0, 1], [0, 1 / values[name]], color="white", linewidth=0.8, gid=name)
+            ax.plot([0, 1], [0, 1 / values[name]], color="white", linewidth=0.9, path_effects=outlined, gid=name)
         for number, (d, inverse) in enumerate(INPUTS, 1):
             point(ax, d, inverse, gid=f"P{number}", markerfacecolor="white", markeredgewidth=0.6)
-            label(ax, f"$P_{number}$", d, inverse, (4, 0) if number == 1 else (-4, 0))
+            label(ax, f"$P_{number}$", d, inverse, (3, -1) if number < 3 else (-4, 0))
         ax.set_title(f"$T = {neuron['T']:g}$")
         frame(ax, top)
         ax.label_outer()

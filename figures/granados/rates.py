@@ -8,22 +8,23 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from figures.frame import Values, figure
-from figures.granados.theory import EXAMPLE, HIGH_DOSE, INPUTS, LOW_DOSE, SHORTEST_PERIOD, Neuron, Step
-from figures.look import BLUE, GUIDE, VERMILION, WIDE, instant, label, level, panels, point, span
+from figures.granados.theory import EXAMPLE, HIGH_DOSE, INPUTS, LOW_DOSE, SHORTEST_PERIOD, Neuron, Step, inside
+from figures.look import BLUE, VERMILION, WIDE, instant, label, level, panels, point, span
 
 # The longest orbit sought up to each firing number. The rate η/T spreads the steps widest where η is small.
-DEPTHS = ((0.05, 250), (0.25, 90), (1, 50), (3, 30), (math.inf, 12))
+DEPTHS = ((math.inf, 10), (3, 20), (1, 36), (0.25, 64), (0.05, 150))
 POINTS_PER_STEP = 30
 FIRST = {"d": INPUTS[0][0], "invA": INPUTS[0][1]}
 
 
 def staircase(neuron: Neuron, lower: float, upper: float, depths: tuple[tuple[float, int], ...] = DEPTHS) -> list[Step]:
     """The steps in T, by rising firing number, deep enough that they look complete in print."""
-    last = neuron.set(T=upper)
-    most = math.ceil(upper * last.slow_limit) + 2
+    most = math.ceil(upper * neuron.set(T=upper).slow_limit) + 2
     steps: dict[float, Step] = {}
     for firing_number, max_period in depths:
-        steps |= {step.rotation: step for step in neuron.steps("T", lower, upper, max_period, min(firing_number, most))}
+        end = min((inside(step, 0.5) for step in steps.values() if step.rotation >= firing_number), default=upper)
+        found = neuron.steps("T", lower, end, max_period, min(firing_number, most))
+        steps = {step.rotation: step for step in found} | steps
     return [steps[rotation] for rotation in sorted(steps)]
 
 
@@ -44,8 +45,7 @@ def draw_rate(ax: Axes, neuron: Neuron, steps: list[Step]) -> None:
     draw_steps(ax, steps, as_rate=True)
     level(ax, neuron.slow_limit, r"$d/\delta$", gid="slow limit")
     if neuron.fast_limit:
-        ax.plot([0, steps[-1].upper / 3], [neuron.fast_limit] * 2, gid="fast limit", zorder=1.5, **GUIDE)
-        label(ax, r"$1/\hat\delta$", steps[-1].upper / 3, neuron.fast_limit, (2, 0))
+        level(ax, neuron.fast_limit, r"$1/\hat\delta$", gid="fast limit")
     for step in steps:
         if step.rotation == 0 and step.ends[1] != "range":
             point(ax, step.upper, 0, "$T_0$", (4, 0), gid="onset", color=VERMILION)
@@ -88,7 +88,7 @@ def between_fixed_points(page: Figure, values: Values) -> None:
     marks = {(n, "L"): fixed[n].upper, (n + 1, "R"): fixed[n + 1].lower, (n + 1, "L"): fixed[n + 1].upper}
     margin = 0.04 * (fixed[n + 1].upper - fixed[n].upper)
     lower, upper = fixed[n].upper - margin, fixed[n + 1].upper + margin
-    draw_steps(ax, staircase(neuron, lower, upper, ((math.inf, 60),)), as_rate=True)
+    draw_steps(ax, staircase(neuron, lower, upper, ((math.inf, 45),)), as_rate=True)
     ax.set_xlim(lower, upper)
     for (spikes, side), period in marks.items():
         instant(ax, period, rf"$T_{{{spikes}}}^\mathcal{{{side}}}$")
@@ -169,10 +169,11 @@ def at_fixed_width(neuron: Neuron, dose: float, width: float) -> Neuron:
 def amplitude_correction(page: Figure, values: Values) -> None:
     number, rate = panels(page, 1, 2, width_ratios=[2, 3])
     neuron = at_fixed_width(Neuron.of(values), values["Q"], values["Delta"])
-    steps = staircase(neuron, values["Delta"], values["longest_T"], ((5, 30), (math.inf, 10)))
+    steps = staircase(neuron, values["Delta"], values["longest_T"], ((math.inf, 10), (4, 20)))
     for ax in (number, rate):
         draw_steps(ax, steps, as_rate=ax is rate)
-        instant(ax, values["Delta"], r"$\Delta$", gid="width")
+        instant(ax, values["Delta"], gid="width")
+        label(ax, r"$T = \Delta$", values["Delta"], 1, (3, -3), xycoords=ax.get_xaxis_transform())
     level(rate, values["Q"] / values["theta"], r"$Q/\theta$", gid="slow limit")
 
 

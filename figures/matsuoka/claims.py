@@ -82,11 +82,11 @@ linear_bound, rectified_bound = entrainment_bound("linear", 20), entrainment_bou
 )
 def high_frequencies(load: Load) -> Evidence:
     def own_rhythm(kind: str, omega: float) -> float:
-        """The swing of the output from one forcing period to the next, once the transient is over."""
+        """The swing of x1 from one forcing period to the next, once the transient is over."""
         model = load(MODELS[kind]).set(omega=omega, A="pi*c")
         periods = round(30 * omega / math.tau)
         path = mediant.simulate(model, periods * math.tau / omega, samples=periods + 1)
-        return float(np.ptp(output(path)[-periods // 6 :]))
+        return float(np.ptp(path.states["x1"][-periods // 6 :]))
 
     linear, rectified = ([own_rhythm(kind, omega) for omega in (100, 300)] for kind in MODELS)
     computed = (

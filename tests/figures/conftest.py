@@ -45,7 +45,8 @@ class Drawn:
         with matplotlib.rc_context(STYLE):
             canvas = FigureCanvasAgg(self.page)
             canvas.draw()
-            labels = [text for ax in self.axes for text in ax.texts if text.get_text()]
+            written = (child for ax in self.axes for child in ax.get_children() if isinstance(child, Text))
+            labels = [text for text in written if text.get_text() and text.get_visible()]
             boxes = [(text.get_text(), Text.get_window_extent(text, canvas.get_renderer())) for text in labels]
         return [(a, b) for (a, one), (b, other) in combinations(boxes, 2) if one.padded(-1).overlaps(other.padded(-1))]
 
