@@ -28,16 +28,18 @@ for (const name of sources) {
     signal.connect(changed)
 }
 """
+AWAIT = """
+const [count, done] = arguments
+const poll = () => Object.keys(elapsed).length == count ? done() : setTimeout(poll, 20)
+poll()
+"""
 
 
 def timed(tab: Tab, event: str, sources: list[str], act: Callable[[], None]) -> list[float]:
     """The seconds from a browser event until each of these charts' sources has new data on the screen."""
     tab.script(STOPWATCH, event, sources)
     act()
-    tab.driver.execute_async_script(
-        "const poll = () => Object.keys(elapsed).length == arguments[0] ? arguments[1]() : setTimeout(poll, 20); poll()",
-        len(sources),
-    )
+    tab.driver.execute_async_script(AWAIT, len(sources))
     return [tab.script("return elapsed[arguments[0]]", source) for source in sources]
 
 

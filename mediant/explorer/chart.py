@@ -11,7 +11,7 @@ from mediant.explorer.scene import Scene
 from mediant.palette import INK, ORANGE, VERMILION
 
 FONT = "system-ui, sans-serif"
-UNFOCUSED = ":host, .bk-Canvas { outline: none !important; }"  # A click must not leave a ring round the chart.
+UNFOCUSED = ".bk-Canvas { --outline-width: 0; }"  # A click must not leave a ring round the chart.
 RULES = "#c9ced6"
 
 
@@ -41,6 +41,10 @@ class Chart:
     def look_at(self, across: tuple[float, float], up: tuple[float, float]) -> None:
         self.plot.x_range.update(start=across[0], end=across[1])
         self.plot.y_range.update(start=up[0], end=up[1])
+
+    def confine(self, across: tuple[float, float] | None, up: tuple[float, float] | None) -> None:
+        """Let no zoom or pan leave these ranges."""
+        self.plot.x_range.bounds, self.plot.y_range.bounds = across, up
 
     def in_sight(self) -> list[tuple[float, float]]:
         return [(axis.start, axis.end) for axis in (self.plot.x_range, self.plot.y_range)]

@@ -38,6 +38,7 @@ class Page:
         self.view, self._original = view, original
         self.result: mediant.Tongues | mediant.Diagram | None = None
         self._place: tuple[float, float] | None = None
+        self._known: dict[str, str] = {}  # the facts about the solution at that place
         self._main = Chart("main", zoomable=True)
         self._small = [Chart(f"detail {number}") for number in range(4)]
         self._title, self._legend = (
@@ -83,19 +84,13 @@ class Page:
 
     def _show(self, view: View, result: mediant.Tongues | mediant.Diagram, scene: Scene) -> None:
         before, first = self.view, self.result is None
-        same_axes = not first and (list(view.home.items()), view.kind, view.show) == (
-            list(before.home.items()),
-            before.kind,
-            before.show,
-        )
+        new_axes = first or view.axes != before.axes
         self.view, self.result = view, result
-        self._main.show(scene, keep_ranges=same_axes and view.kind == "tongues")
-        if not same_axes:
+        if new_axes:
             self._place = None
             self._clear_details()
-            self._main.plot.x_range.bounds, self._main.plot.y_range.bounds = (
-                view.home.values() if view.kind == "tongues" else (None, None)
-            )
+            self._main.confine(*view.home.values() if view.kind == "tongues" else (None, None))
+        self._main.show(scene, keep_ranges=view.kind == "tongues" and not new_axes)
         self._describe(view, result, scene)
         if first and view.kind == "tongues":
             self._place = probes.first_place(result)
@@ -172,7 +167,7 @@ class Page:
     def _clear_details(self) -> None:
         self._probes.cancel()
         self._main.point_at()
-        self._known: dict[str, str] = {}
+        self._known = {}
         self._write_facts()
         for chart in self._small:
             chart.show(details.note(""))

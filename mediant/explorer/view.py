@@ -44,6 +44,11 @@ class View:
         return self.zoomed or self.home
 
     @property
+    def axes(self) -> tuple[Any, ...]:
+        """Views that are equal in this can share a frame, and a place in it."""
+        return self.kind, self.show, *self.home.items()
+
+    @property
     def max_period(self) -> int:
         shares = [(b - a) / (self.home[name][1] - self.home[name][0]) for name, (a, b) in self.box.items()]
         doublings = -math.log2(min(shares))
