@@ -42,7 +42,7 @@ def expression_values(
     names = (*symbolic.variable_names, "t", *symbolic.parameter_names)
     points = np.stack(np.broadcast_arrays(*(np.asarray(known[name], dtype=float) for name in names)), axis=-1)
     shape = (*points.shape[:-1], len(expressions))
-    values = _compiled(symbolic, tuple(expressions))(points.reshape(-1, len(names))) if points.size else []
+    values = _compiled(symbolic, tuple(expressions))(points.reshape(-1, len(names))) if points.size else points
     return np.moveaxis(np.reshape(values, shape), -1, 0)
 
 
