@@ -1,0 +1,160 @@
+"""What the branches and the curves of orbits share: their queue of seeds, their memory, and their report."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.branches import Branch
+from continuation.events.courses import Outline, course, outline
+from continuation.events.tracker import Tracker, reverse, trackers_for
+from continuation.events.walks import Row, Walk, walk
+from continuation.family import Landmark, Seed, Task, Trace
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.shooter import End
+from systems.jit import Floats
+from systems.system import System
+
+SAME_PLACE = 1e-7
+NEUTRAL = 1e-9
+CRITICAL = 1e-5
+
+
+class Start(NamedTuple):
+    """A seed's solution. The curve is followed both ways, unless it ends just `behind` the cycle."""
+
+    tracker: Tracker
+    cycle: Cycle
+    along: int
+    behind: Row | None = None
+    first_step: float = 0.02
+    doublings: int = 0
+
+
+class Spot(NamedTuple):
+    """A landmark's solution: the orbit, and the condition that holds there."""
+
+    tracker: Tracker
+    cycle: Cycle
+    condition: int | None
+
+
+@dataclass(eq=False)
+class Path:
+    """A curve that has been followed."""
+
+    tracker: Tracker
+    kind: str
+    rows: list[Row]
+    ends: tuple[str, str]
+
+    @cached_property
+    def parameters(self) -> Floats:
+        return np.array([row.cycle.parameters for row in self.rows])
+
+    def guesses_at(self, axis: int, value: float) -> Iterator[tuple[Cycle, int]]:
+        """A guess and its condition, wherever a parameter has a value."""
+        offsets = self.parameters[:, axis] - value
+        for k in np.flatnonzero((offsets[:-1] * offsets[1:] <= 0) & (offsets[:-1] != offsets[1:])):
+            a, b = self.rows[k : k + 2]
+            if not a.adjoins(b):
+                a = b = b if a.cycle.tangent is None else a
+            share = offsets[k] / (offsets[k] - offsets[k + 1])
+            unknowns = a.cycle.unknowns + share * (b.cycle.unknowns - a.cycle.unknowns)
+            unknowns[axis - 2] = value
+            yield replace(a.cycle.at(unknowns), period=a.cycle.period), a.along
+
+
+def has_events(system: System) -> bool:
+    """Whether shooting is the method for the model's periodic orbits."""
+    equations = system.equations
+    if equations.discrete:
+        return True
+    is_periodic = not equations.depends_on_time or equations.forcing_period is not None
+    is_circular = equations.resets or any(angle != 0 for angle in equations.angles)
+    return not equations.is_smooth and is_periodic and bool(system.size > 1 or equations.depends_on_time or is_circular)
+
+
+class OrbitFamily:
+    """Several itineraries may end at one special point, which the driver shows only once. So each curve queues the
+    seeds that it gives, and they are offered straight after it."""
+
+    def __init__(self, system: System, task: Task) -> None:
+        self.system, self.task = system, task
+        self.paths: list[Path] = []
+        self.queue: deque[Start] = deque()
+
+    @cached_property
+    def trackers(self) -> list[Tracker]:
+        return trackers_for(self.system, self.task)
+
+    def offer(self, starts: Iterable[Start]) -> Iterator[Seed]:
+        for start in starts:
+            self.queue.append(start)
+            while self.queue:
+                yield Seed(self.queue.popleft())
+
+    def explore(self, start: Start) -> tuple[list[Row], tuple[End, End]]:
+        """All the rows of a curve, with the special ones named."""
+        ahead = self._walk(start, start.cycle)
+        if ahead.end.kind == "closed":
+            return ahead.rows, (ahead.end, ahead.end)
+        if start.behind:
+            return [start.behind, *ahead.rows], (End(start.behind.kind or "", start.behind.cycle), ahead.end)
+        back = self._walk(start, reverse(start.cycle))
+        return [*back.rows[:0:-1], *ahead.rows], (back.end, ahead.end)
+
+    def _walk(self, start: Start, cycle: Cycle) -> Walk:
+        done = walk(start.tracker, cycle, start.along, start.first_step)
+        self.examine(start, done)
+        return done
+
+    def examine(self, start: Start, done: Walk) -> None:
+        """Name the special rows of one direction, and queue the seeds that they give."""
+        raise NotImplementedError
+
+    def signature(self, tracker: Tracker, cycle: Cycle, shape: Outline) -> Floats:
+        raise NotImplementedError
+
+    def landmark(self, tracker: Tracker, row: Row, on: str) -> Landmark:
+        if row.landmark:
+            return row.landmark
+        cycle = row.shorter or row.cycle
+        shape = outline(tracker, cycle)
+        parameters = dict(zip(self.task.names, cycle.parameters.tolist(), strict=False))
+        state = dict(zip(self.system.model.variables, shape.point.tolist(), strict=True))
+        solution, signature = Spot(tracker, cycle, row.condition), self.signature(tracker, cycle, shape)
+        return Landmark(row.kind or "", on, parameters, state, float(cycle.period), row.details, solution, signature)
+
+    def report(self, path: Path, name_from: Cycle, is_drawn: bool = True) -> Trace:
+        """Remember a path, and give its trace. One that is never drawn has no need of its extrema."""
+        self.paths.append(path)
+        tracker, rows, name = path.tracker, path.rows, name_from.name
+        points = {key: path.parameters[:, axis] for axis, key in enumerate(self.task.names)}
+        points["period"] = np.array([row.cycle.period for row in rows])
+        if is_drawn:
+            states, highest, lowest, norms = map(np.array, zip(*(outline(tracker, r.cycle) for r in rows), strict=True))
+            for i, variable in enumerate(self.system.model.variables):
+                points |= {variable: states[:, i], f"max {variable}": highest[:, i], f"min {variable}": lowest[:, i]}
+            points["L2 norm"] = norms
+        points["stable"] = stability(tracker, rows)
+
+        def cycle_at(row: int) -> tuple[np.ndarray, ...]:
+            return *course(tracker, rows[row].cycle), tracker.multipliers(rows[row].cycle)
+
+        branch = Branch(path.kind, points, path.ends, name.rotation, name.word, name.length, cycle_at)
+        return Trace(branch, [self.landmark(tracker, row, path.kind) for row in rows if row.kind], list(rows))
+
+
+def stability(tracker: Tracker, rows: list[Row]) -> np.ndarray:
+    """A stable stretch includes its ends. On a curve of bifurcations the critical multipliers do not count."""
+    radii = np.array([np.abs(tracker.multipliers(row.cycle)).max(initial=0.0) for row in rows])
+    if len(tracker.system.free) == 2:
+        return radii < 1 + CRITICAL
+    stable = radii < 1 - NEUTRAL
+    is_special = np.array([row.event >= 0 or row.kind not in (None, "mark") for row in rows])
+    neighbours = np.pad(stable & ~is_special, 1)
+    return np.where(is_special, ((neighbours[:-2] | neighbours[2:]) & (radii < 1 + CRITICAL)) | stable, stable)

@@ -1,0 +1,141 @@
+"""What the true system does just past the end of an itinerary, and the orbits that carry on from there."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
+from continuation.shooting.cycles import Cycle, joined
+from continuation.shooting.legs import ARRIVAL, DEPARTURE
+from continuation.shooting.shooter import hold
+from maps.stroboscope import Record
+from systems.flow.state import Outcome
+
+PAST = (1e-7, 1e-5)  # how far past the border the true system is simulated
+CLOSES = 0.05  # Past a graze the orbit moves by the square root of that, and more if it is unstable.
+REACHES = 1e-6 * 5.0 ** np.arange(7)  # along the new branch, within which it must turn from virtual to real
+SAME_PLACE = 1e-6
+REPEATS = 1e-9
+
+
+class Twin(NamedTuple):
+    """A real orbit beside a border, with another itinerary. Its tangent leads away, and `condition` is its border."""
+
+    tracker: Tracker
+    cycle: Cycle
+    condition: int
+    is_doubled: bool = False
+
+
+class Beyond(NamedTuple):
+    twins: list[Twin]
+    slides: bool
+
+
+def beyond(tracker: Tracker, trackers: list[Tracker], end: Cycle, condition: int, axis: int) -> Beyond:
+    """The orbits that meet one at a border. Its tangent is along parameter `axis`, and leads out of its itinerary."""
+    leg, slot = tracker.margin_at(condition)
+    slides = slot == DEPARTURE
+    for other, before, after in () if slides else _simulations(tracker, trackers, end, leg):
+        slides |= after.outcome == Outcome.SLIDING
+        guess = other.cycle_of(after, end.parameters, CLOSES)
+        if guess is None or not _is_new(tracker, end, other, guess) or not (twin := _twin(other, guess, end, axis)):
+            continue
+        doubled = _spliced(other, before, after, end)
+        child = doubled and _twin(other, doubled, end, axis)
+        return Beyond([twin, child._replace(is_doubled=True)] if child else [twin], False)
+    return Beyond([], slides)
+
+
+def _simulations(
+    tracker: Tracker, trackers: list[Tracker], end: Cycle, leg: int
+) -> Iterator[tuple[Tracker, Record | None, Record]]:
+    """One period from just inside the border and from just past it, begun in several ways.
+
+    Any one way may fail, since the collision can fall before the first point of the map, or exactly on it.
+    """
+    count = len(end.legs.laps)
+    for distance in PAST:
+        near, far, past = (
+            replace(end.at(end.unknowns + k * distance * tangent_of(end)), period=end.period) for k in (-1, -2, 1)
+        )
+        for first in dict.fromkeys([(leg + 1 + count // 2) % count, leg]):
+            for other in trackers:
+                a, b, c = (_point(tracker, other, cycle, first) for cycle in (near, far, past))
+                if a is None or b is None:
+                    continue
+                before = other.record_for(near.parameters, a, end.period, end.name.length)
+                for point in (3 * a - 2 * b, c):
+                    after = None if point is None else other.record_for(past.parameters, point, *_extent(end))
+                    if after is not None:
+                        yield other, before, after
+
+
+def _extent(cycle: Cycle) -> tuple[float, int]:
+    return cycle.period, cycle.name.length
+
+
+def _point(tracker: Tracker, other: Tracker, cycle: Cycle, leg: int) -> np.ndarray | None:
+    """A point of `other`'s map on an orbit. One that has yet to reset starts from where it is."""
+    if other is tracker:
+        return tracker.point_of(cycle, leg)
+    record = other.record(cycle.parameters, cycle.legs.nodes[leg, :-1], 1, 1.0)
+    return record.points[0] if record.outcome == Outcome.FINE else None
+
+
+def _is_new(tracker: Tracker, old: Cycle, other: Tracker, guess: Cycle) -> bool:
+    if other.stroboscope.section is not None and other.system.equations.resets and not _never_resets(other, guess):
+        return False
+    return other is not tracker or _events(tracker, old) != _events(other, guess)
+
+
+def _never_resets(tracker: Tracker, cycle: Cycle) -> bool:
+    return bool(np.isin(cycle.legs.fired, (0, tracker.code.reset_count)).all())
+
+
+def _events(tracker: Tracker, cycle: Cycle) -> list[tuple[object, ...]]:
+    """An itinerary in its first rotation. A flow's modes follow from its events, but for kinks, which do not count."""
+    if tracker.is_uneventful(cycle):
+        return []
+    legs = cycle.legs
+    events = [
+        (guard, fired, bytes(modes + 0.0) if tracker.code.discrete else b"")
+        for guard, fired, modes in zip(legs.guards.tolist(), legs.fired.tolist(), legs.modes, strict=True)
+    ]
+    return min(events[k:] + events[:k] for k in range(len(events)))  # type: ignore[return-value]
+
+
+def _spliced(tracker: Tracker, before: Record | None, after: Record, end: Cycle) -> Cycle | None:
+    """One lap on each side of the border: the orbit that a border-collision period doubling gives (Feigin)."""
+    if before is None or before.outcome != Outcome.FINE:
+        return None
+    both = replace(after, legs=joined(before.legs, after.legs), counts=before.counts + after.counts)
+    return tracker.cycle_of(both, end.parameters)
+
+
+def _twin(tracker: Tracker, guess: Cycle, old: Cycle, axis: int) -> Twin | None:
+    """The real side of the branch through a guess, if that branch has a border here."""
+    along = hold(1 - axis)
+    if (local := tracker.linearized(guess)) is None:
+        return None
+    if not tracker.code.discrete:
+        guess, _ = tracker.ending_with(guess, int(local.margins[:, ARRIVAL].argmin()), along)
+    directions = tracker.null_space(guess, axis)
+    centre = None if directions is None else tracker.step(guess, directions[0], 0.0, along)
+    for reach in REACHES if centre else ():
+        assert centre is not None
+        ahead, behind = (tracker.step(centre.cycle, tangent_of(centre.cycle), s, along) for s in (reach, -reach))
+        if ahead is None or behind is None or (ahead.margin > -REAL) == (behind.margin > -REAL):
+            continue
+        real, virtual = (ahead.cycle, behind) if ahead.margin > -REAL else (reverse(behind.cycle), ahead)
+        first = tracker.margin_test(0, 0)
+        condition = first + int(virtual.tests[first:].argmin())
+        border = tracker.solve(centre.cycle, condition, 1 - axis)
+        place = (border or centre).cycle.parameters[axis]
+        slack = SAME_PLACE if border else 2 * reach
+        if abs(place - old.parameters[axis]) > slack * tracker.ranges[axis] or tracker.shortened(real, REPEATS):
+            return None
+        return Twin(tracker, real, condition)
+    return None

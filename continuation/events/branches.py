@@ -1,0 +1,220 @@
+"""The family of periodic orbits in one parameter. Each itinerary is a branch, and branches meet at borders."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from continuation.equilibria.curve_family import STEADY
+from continuation.events import courses, starts
+from continuation.events.base import CRITICAL, SAME_PLACE, OrbitFamily, Path, Start
+from continuation.events.bifurcations import BRANCH, annotate, born_at
+from continuation.events.borders import beyond
+from continuation.events.courses import Outline, outline
+from continuation.events.tracker import Tracker, tangent_of
+from continuation.events.walks import Row, Walk, inside
+from continuation.family import Landmark, Seed, Task, Trace
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.shooter import End
+from systems.jit import Floats
+from systems.system import System
+
+SHALLOWER = 3  # Doublings of unstable orbits are followed this many levels less deep than those of stable ones.
+SAME_ORBIT = 1e-5
+SHRUNK = 0.02  # of the variables' sizes: a cycle that stalls this near a special equilibrium has shrunk onto it
+NOISY = 1e-3  # and this near, its rows are rounding noise
+
+
+class Orbits(OrbitFamily):
+    """In a slice of a plane only the special points matter, and fewer orbits are sought."""
+
+    def __init__(self, system: System, task: Task, is_slice: bool = False) -> None:
+        super().__init__(system, task)
+        self.is_slice = is_slice
+
+    def search(self) -> Iterator[Seed]:
+        if not any(trace.branch.kind == "equilibrium" for trace in self.task.traces):
+            self.task.scales = self.trackers[0].scales
+        searches = [starts.Search(tracker, self.task, self.is_slice) for tracker in self.trackers]
+        for search in searches:
+            search.simulate(None if search is searches[0] else searches[0].runs[0])
+            for cycles in (search.attractors(), search.repellers()):
+                yield from self.offer(Start(search.tracker, cycle, BRANCH) for cycle in cycles)
+        stable = []
+        for trace in self.task.traces:
+            values, is_stable = (trace.branch.points[key] for key in (self.task.names[0], "stable"))
+            stable += [(values[k : k + 2].min(), values[k : k + 2].max()) for k in np.flatnonzero(is_stable[:-1])]
+        for search in searches:
+            for warning in search.warnings(stable):
+                self.task.warn(warning)
+
+    def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
+        if landmark.kind == "hopf":
+            tracker = self.trackers[-1]
+            if cycle := starts.from_hopf(tracker, landmark):
+                behind = Row(starts.at_rest(cycle, landmark), BRANCH, 0, "hopf", landmark=landmark)
+                yield from self.offer([Start(tracker, cycle, BRANCH, behind, starts.BESIDE[1])])
+            else:
+                self.task.warn(f"No cycle could be started from the Hopf point at {landmark.place}.")
+        elif landmark.solution is None and landmark.period and landmark.on not in STEADY:
+            for tracker in self.trackers:
+                yield from self.offer(Start(tracker, cycle, BRANCH) for cycle in starts.from_state(tracker, landmark))
+
+    def knows(self, seed: Seed) -> bool:
+        start: Start = seed.solution
+        paths = [path for path in self.paths if path.tracker is start.tracker]
+        if start.behind:
+            return any(self._ends_at(path, start.behind) for path in paths)
+        return any(self._holds(path, start.cycle) for path in paths)
+
+    def follow(self, seed: Seed) -> Trace | None:
+        start: Start = seed.solution
+        queued = len(self.queue)
+        rows, (first, last) = self.explore(start)
+        path = Path(start.tracker, "cycle", rows, (first.kind, last.kind))
+        if len(rows) < 2 or any(self._is_copy(path, old) for old in self.paths):
+            while len(self.queue) > queued:
+                self.queue.pop()
+            return None
+        return self.report(path, start.cycle, not self.is_slice)
+
+    def signature(self, tracker: Tracker, cycle: Cycle, shape: Outline) -> Floats:
+        return courses.signature(tracker, cycle, shape)
+
+    def examine(self, start: Start, done: Walk) -> None:
+        tracker = start.tracker
+        self._shrink_to_rest(tracker, done)
+        annotate(tracker, done)
+        for row in done.rows:
+            if row.shorter:
+                self._queue_through(tracker, row.shorter, max(start.doublings - 1, 0))
+            elif row.kind == "flip":
+                self._queue_doubled(start, row.cycle)
+            elif row.kind == "branch-point":
+                self._queue_crossing(start, row.cycle)
+        if tracker.is_margin(done.end.condition):
+            self._cross_border(start, done)
+
+    def _shrink_to_rest(self, tracker: Tracker, done: Walk) -> None:
+        """End a branch at the Hopf point, or the border of an equilibrium, that its cycles have shrunk onto."""
+        if not tracker.code.autonomous or done.end.kind not in ("stalled", "undefined", "graze", "border"):
+            return
+        last = done.rows[-1].cycle
+        for landmark in self.task.landmarks:
+            if landmark.on != "equilibrium" or landmark.kind not in ("hopf", "border"):
+                continue
+            state, shift = np.array(list(landmark.state.values())), last.parameters[0] - landmark.parameters[self.name]
+            shape = outline(tracker, last)
+            size = tracker.gaps(np.array([shape.highest, shape.lowest]), state).max()
+            if max(size, abs(shift) / tracker.ranges[0]) < SHRUNK:
+                while len(done.rows) > 1 and tracker.gaps(done.rows[-1].cycle.state, state) < NOISY:
+                    done.rows.pop()
+                rest = starts.at_rest(done.rows[-1].cycle, landmark)
+                done.rows.append(Row(rest, BRANCH, -4, landmark.kind, landmark=landmark))
+                done.end = End(landmark.kind, rest)
+                return
+
+    @property
+    def name(self) -> str:
+        return self.task.names[0]
+
+    def _cross_border(self, start: Start, done: Walk) -> None:
+        tracker, (kind, cycle, condition), row = start.tracker, done.end, done.rows[-1]
+        assert condition is not None
+        twins, slides = beyond(tracker, self.trackers, cycle, condition, 0)
+        fate = "slides" if slides else "ends"
+        for twin in twins:
+            onward = inside(twin.tracker, twin.cycle, BRANCH)
+            if onward is None:
+                continue
+            if not twin.is_doubled:
+                fate = "folds" if tangent_of(twin.cycle)[-2] * tangent_of(cycle)[-2] < 0 else "persists"
+            elif not (_is_stable(twin.tracker, onward) and self._may_double(start, True)):
+                continue
+            self.queue.append(Start(twin.tracker, onward, BRANCH, doublings=start.doublings + twin.is_doubled))
+        row.kind, row.condition, row.details = "border" if kind == "sliding" else kind, condition, {"beyond": fate}
+        if slides:
+            done.end = End("sliding", cycle)
+
+    def _may_double(self, start: Start, is_stable: bool) -> bool:
+        depth = self.task.options.doublings
+        shallow = min(depth, max(depth - SHALLOWER, 1))
+        if start.doublings >= depth:
+            self.task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
+        elif not is_stable and start.doublings >= shallow:
+            self.task.warn(
+                f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more."
+            )
+        else:
+            return start.doublings < (shallow if self.is_slice else depth) + self.is_slice
+        return False
+
+    def _queue_doubled(self, start: Start, flip: Cycle) -> None:
+        tracker = start.tracker
+        if not self._may_double(start, _is_stable(tracker, flip)):
+            return
+        direction = tracker.splitting(flip)
+        if direction is not None and (found := starts.leaving(tracker, tracker.doubled(flip), direction)):
+            self.queue.append(Start(tracker, found[0], BRANCH, born_at(tracker, flip), found[1], start.doublings + 1))
+        else:
+            self.task.warn(f"No doubled orbit could be started from the flip at {self.name} = {flip.parameters[0]:.8g}.")
+
+    def _queue_crossing(self, start: Start, point: Cycle) -> None:
+        tracker = start.tracker
+        direction = starts.crossing_direction(tracker, point)
+        sides = [] if direction is None else [starts.leaving(tracker, point, sign * direction) for sign in (1, -1)]
+        if not (onward := [c for side in sides if side and (c := inside(tracker, side[0], BRANCH))]):
+            self.task.warn(f"No other branch could be started at {self.name} = {point.parameters[0]:.8g}.")
+        self.queue += [Start(tracker, cycle, BRANCH, first_step=1e-3, doublings=start.doublings) for cycle in onward]
+
+    def _queue_through(self, tracker: Tracker, special: Cycle, doublings: int) -> None:
+        found = tracker.orbit_at(special)
+        if found and (onward := inside(tracker, found.cycle, BRANCH)):
+            self.queue.append(Start(tracker, onward, BRANCH, doublings=doublings))
+
+    def _ends_at(self, path: Path, birth: Row) -> bool:
+        for row in (path.rows[0], path.rows[-1]):
+            if birth.landmark and row.landmark is birth.landmark:
+                return True
+            if birth.shorter and row.shorter and _is_same(path.tracker, row.shorter, birth.shorter):
+                return True
+        return False
+
+    def _holds(self, path: Path, cycle: Cycle) -> bool:
+        tracker, middle = path.tracker, path.rows[len(path.rows) // 2].cycle
+        if not tracker.is_uneventful(cycle) and len(middle.legs.laps) != len(cycle.legs.laps):
+            return False
+        if middle.name.rotation != cycle.name.rotation:
+            return False
+        if np.abs(path.parameters[:, 0] - cycle.parameters[0]).max() < SAME_PLACE * tracker.ranges[0]:
+            return middle.name == cycle.name  # The branch is vertical.
+        for guess, _ in path.guesses_at(0, cycle.parameters[0]):
+            found = tracker.orbit_at(guess)
+            if found and (guess.name == cycle.name or not tracker.code.discrete) and _is_same(tracker, found.cycle, cycle):
+                return True
+        return False
+
+    def _is_copy(self, new: Path, old: Path) -> bool:
+        """Newton's method may fail to recognise a branch that is nearly vertical, but its ends give it away."""
+        if new.tracker is not old.tracker or "closed" in new.ends:
+            return False
+        ends = [new.rows[0].cycle, new.rows[-1].cycle]
+        is_alike = not new.tracker.code.discrete or new.rows[1].cycle.name == old.rows[1].cycle.name
+        return is_alike and len(new.rows[1].cycle.legs.laps) == len(old.rows[1].cycle.legs.laps) and any(
+            all(_is_same(new.tracker, end, old.rows[k].cycle) for end, k in zip(ends, order, strict=True))
+            for order in ((0, -1), (-1, 0))
+        )
+
+
+def _is_stable(tracker: Tracker, cycle: Cycle) -> bool:
+    return bool((np.abs(tracker.multipliers(cycle)) < 1 + CRITICAL).all())
+
+
+def _is_same(tracker: Tracker, a: Cycle, b: Cycle) -> bool:
+    if abs(a.parameters[0] - b.parameters[0]) > SAME_PLACE * tracker.ranges[0]:
+        return False
+    if not tracker.is_uneventful(a):
+        return tracker.is_same(a, b)
+    if abs(a.period / b.period - 1) > SAME_ORBIT:
+        return False
+    first, second = (courses.signature(tracker, cycle, outline(tracker, cycle)) for cycle in (a, b))
+    return bool(tracker.gaps(first, second) < SAME_ORBIT)

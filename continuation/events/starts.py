@@ -1,0 +1,217 @@
+"""Orbits to start from: by simulation, by Newton's method from scattered points, and beside special points."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.events.bifurcations import BRANCH
+from continuation.events.tracker import REAL, Tracker, tangent_of
+from continuation.family import Landmark, Task
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.legs import ARRIVAL, DURATION
+from continuation.shooting.shooter import Solved
+from maps.settling import Cells
+from maps.stroboscope import Effort
+from systems.flow.failures import failure
+from systems.flow.state import Outcome
+from systems.jit import Floats
+
+LONGEST = 8  # of the stable orbits that are sought by simulation
+LONGEST_IN_SLICE = 4
+SAMPLES = {True: 150, False: 24}  # values of the parameter, by whether the model is a map
+ITERATIONS = {True: 1000, False: 200}
+SCATTERED = {True: 10, False: 3}  # starts for Newton's method at each of `NEWTON_SAMPLES` values
+NEWTON_SAMPLES = 8
+NEWTON_LENGTHS = (1, 2)
+OTHER_STARTS = 2
+PHASE = 0.4137  # of the samples between their grid lines, since round numbers are often special
+NEAR = 0.01
+MOST_RESETS = 100.0  # in one iteration
+REPEATS = 1e-7
+DEGENERATE = 1e-6  # An orbit with a shorter leg, a slower arrival or a multiplier nearer to 1 is no place to start.
+BESIDE = (3e-4, 3e-3, 3e-5)  # how far from a singular point a branch is taken up
+SEED = 20131004
+
+
+class Search:
+    """The orbits of one tracker that can be found from nothing."""
+
+    def __init__(self, tracker: Tracker, task: Task, is_slice: bool) -> None:
+        self.tracker, self.task, self.longest = tracker, task, LONGEST_IN_SLICE if is_slice else LONGEST
+        self._random = np.random.default_rng(SEED)
+        count = SAMPLES[tracker.code.discrete] // (1 + is_slice)
+        self.values = task.lower + (np.arange(count)[:, None] + PHASE) / count * (task.upper - task.lower)
+        self.runs: list[Cells] = []
+
+    def simulate(self, where: Cells | None = None) -> None:
+        """From the model's start and then from others; or only on from the cells of another search that never reset."""
+        tracker = self.tracker
+        effort = Effort(self.longest, ITERATIONS[tracker.code.discrete], 0, NEAR, MOST_RESETS)
+
+        def settle(values: Floats, starts: Floats | None) -> None:
+            self.runs.append(tracker.stroboscope.settle(values, effort, starts, lambda *_: self.task.tick()))
+
+        if where is not None:
+            quiet = where.outcomes == Outcome.EXHAUSTED
+            return settle(where.values[quiet], where.states[quiet])
+        settle(self.values, None)
+        for attempt in range(OTHER_STARTS):
+            values = self.values[attempt::OTHER_STARTS] if not tracker.code.discrete else self.values
+            settle(values, self._scattered(len(values), attempt))
+
+    def _scattered(self, count: int, spread: float) -> Floats:
+        """Points of the attractors, moved at random by up to `spread` times the variables' sizes."""
+        run, scales = self.runs[0], self.tracker.scales
+        known = run.states[run.outcomes == Outcome.FINE]
+        if not len(known):
+            known, spread = np.nan_to_num(self.tracker.system.arguments(self.values[0])[None, : len(scales)]), 1.0
+        starts = known[self._random.integers(len(known), size=count)]
+        return starts + spread * scales * self._random.uniform(-1, 1, starts.shape)
+
+    def attractors(self) -> Iterator[Cycle]:
+        """The shortest first, so that a doubled orbit is reached from its flip."""
+        found = [(int(run.lengths[k]), k, run) for run in self.runs for k in np.flatnonzero(run.lengths)]
+        for length, k, run in sorted(found, key=lambda entry: entry[0]):
+            if cycle := self._corrected(run.values[k], run.states[k], length):
+                yield cycle
+
+    def repellers(self) -> Iterator[Cycle]:
+        """Short orbits, whatever their stability."""
+        tracker, run = self.tracker, self.runs[0]
+        for k in np.unique(np.linspace(0, len(run.values) - 1, min(NEWTON_SAMPLES, len(run.values))).astype(int)):
+            self.task.tick()
+            count = SCATTERED[tracker.code.discrete]
+            spreads = np.geomspace(0.3, 10 if tracker.code.discrete else 1.5, count)
+            starts = [self._scattered(1, spread)[0] for spread in spreads] + self._wandering(run, k)
+            for length in NEWTON_LENGTHS:
+                for start in starts if length == 1 or tracker.code.discrete else self._wandering(run, k, length):
+                    if cycle := self._corrected(run.values[k], start, length):
+                        yield cycle
+
+    def _wandering(self, run: Cells, k: int, length: int = 1) -> list[Floats]:
+        """The closest returns of an attractor that does not repeat, and its centre."""
+        if run.outcomes[k] != Outcome.FINE or run.lengths[k] == 1:
+            return []
+        record = self.tracker.record(run.values[k], run.states[k], 8 * self.longest)
+        if record.outcome != Outcome.FINE:
+            return []
+        closest = np.argsort(self.tracker.gaps(record.points[length:], record.points[:-length]))[:2]
+        return [*record.points[closest], record.points.mean(axis=0)]
+
+    def _corrected(self, values: Floats, state: Floats, length: int) -> Cycle | None:
+        tracker, parameters = self.tracker, np.append(values, 0.0)
+        for _ in range(2):  # The solution for one itinerary may be virtual, and lie where another is real.
+            guess = tracker.guess(parameters, state, length)
+            found = guess and tracker.orbit_at(guess)
+            if not found or found.margin > -REAL:
+                return found.cycle if found and is_ordinary(tracker, found) else None
+            if (state := tracker.point_of(found.cycle)) is None:  # type: ignore[assignment]
+                break
+        return None
+
+    def warnings(self, stable: list[tuple[float, float]]) -> Iterator[str]:
+        """What simulation saw and no branch shows. `stable` are the intervals that have a stable branch."""
+        if not self.runs or not len(self.runs[0].values):
+            return
+        run, name = self.runs[0], self.task.names[0]
+        bare = np.array([not any(a <= value <= b for a, b in stable) for value in run.values[:, 0]])
+        if len(values := run.values[bare & (run.outcomes == Outcome.FINE) & (run.lengths == 0), 0]):
+            yield (
+                f"Simulation does not settle on an orbit of length up to {self.longest} at {len(values)} of "
+                f"{len(self.values)} values tried, such as {name} = {values[len(values) // 2]:.6g}. "
+                "Longer orbits were followed only where they branch from shorter ones."
+            )
+        if len(values := run.values[bare & (run.lengths > 0), 0]):
+            yield (
+                f"Simulation finds a periodic orbit at {name} = {values[len(values) // 2]:.6g} that no stable branch "
+                "shows. It may be one of a continuum, or lie exactly on a border."
+            )
+        for outcome in (Outcome.SLIDING, Outcome.ACCUMULATION):
+            if len(values := run.values[run.outcomes == outcome, 0]):
+                cause = str(failure(outcome, 0.0)).split(" at t =")[0]
+                yield f"{cause} at {name} = {values[len(values) // 2]:.6g}. Orbits that do so are not followed."
+        if len(values := run.values[run.outcomes == Outcome.TOO_FAST, 0]):
+            yield f"Orbits with over {MOST_RESETS:g} resets or turns a period, as at {name} = {values[0]:.6g}, were not sought."
+
+
+def is_ordinary(tracker: Tracker, found: Solved) -> bool:
+    """Whether a solution is a real, isolated orbit that is run through once, and no equilibrium."""
+    cycle, margins = found.cycle, found.tests[tracker.margin_test(0, 0) :].reshape(len(found.cycle.legs.laps), -1)
+    if found.margin < -REAL or not cycle.period > 0 or margins[:, [ARRIVAL, DURATION]].min() < DEGENERATE:
+        return False
+    is_isolated = np.abs(tracker.multipliers(cycle) - 1).min(initial=1.0) > DEGENERATE
+    resets = np.isin(cycle.legs.fired, (0, tracker.code.reset_count), invert=True).any()
+    is_its_own = tracker.stroboscope.section is None or not resets
+    return bool(is_isolated and is_its_own and tracker.shortened(cycle, REPEATS) is None)
+
+
+def leaving(tracker: Tracker, cycle: Cycle, direction: Floats) -> tuple[Cycle, float] | None:
+    """A real orbit on the branch that leaves a singular point in a direction, and how far away it is."""
+    for length in BESIDE:
+        found = tracker.step(cycle, direction, length, BRANCH)
+        if found and found.margin > -REAL and tracker.norm(cycle, found.cycle.unknowns - cycle.unknowns) < 30 * length:
+            return found.cycle, length
+    return None
+
+
+def crossing_direction(tracker: Tracker, point: Cycle) -> Floats | None:
+    """At a branch point, the null direction that is normal to the known branch."""
+    if (basis := tracker.null_space(point, 0, 2)) is None:
+        return None
+    a, b = basis @ (tracker.weights(point) * tangent_of(point))
+    return (b * basis[0] - a * basis[1]) / np.hypot(a, b)
+
+
+def from_hopf(tracker: Tracker, hopf: Landmark) -> Cycle | None:
+    """A small cycle round the equilibrium, with its tangent pointing outwards."""
+    system, section = tracker.system, tracker.stroboscope.section
+    if section is None or not hopf.period:
+        return None
+    parameters, state = np.array([*hopf.parameters.values(), 0.0]), np.array(list(hopf.state.values()))
+    arguments = system.arguments(parameters[:1])
+    arguments[: system.size] = state
+    jacobian = system.field(arguments)[1]
+    values, vectors = np.linalg.eig(jacobian[:, : system.size])
+    wave = vectors[:, np.abs(values - 2j * np.pi / hopf.period).argmin()]
+    wave = (wave * wave[section].conjugate()).real  # when the variable is at its highest
+    drift = np.linalg.lstsq(jacobian[:, : system.size], -jacobian[:, -1])[0]
+    for size in (3e-3, 3e-4, 2e-2):
+        point = state + size * wave / np.abs(wave / tracker.scales).max()
+        guess = tracker.cycle_of(tracker.record_for(parameters, point, hopf.period, 1), parameters)
+        if guess is None or not tracker.is_uneventful(guess):
+            continue
+        row = np.zeros(len(guess.unknowns))
+        row[section], row[-2] = 1.0, -drift[section]  # the height above the equilibrium
+        if (found := tracker.solve(guess, BRANCH, row)) and found.margin > -REAL:
+            return found.cycle
+    return None
+
+
+def from_state(tracker: Tracker, saved: Landmark) -> Iterator[Cycle]:
+    """The orbits beside a point of a saved result, which may be singular or on a border."""
+    system, random = tracker.system, np.random.default_rng(SEED)
+    parameters, state = np.array([*saved.parameters.values(), 0.0]), np.array(list(saved.state.values()))
+    period = saved.period or 0.0
+    length = max(round(period / (system.model.forcing_period or 1.0)), 1)
+    for nudge in (0.0, *[1e-7] * 6):
+        point = state + nudge * tracker.scales * random.uniform(-1, 1, len(state))
+        if tracker.code.autonomous:
+            point = tracker.record(parameters, point, 1, 1.0).points[0]
+        guess = tracker.cycle_of(tracker.record_for(parameters, point, period, length), parameters, NEAR)
+        directions = None if guess is None else tracker.null_space(guess, 0, 2)
+        for direction in () if directions is None else (directions[1], -directions[1]):
+            assert guess is not None
+            found = tracker.step(guess, direction, BESIDE[1], BRANCH)
+            if found and is_ordinary(tracker, found) and tracker.lower[0] <= found.cycle.parameters[0] <= tracker.upper[0]:
+                yield found.cycle
+                return
+
+
+def at_rest(neighbour: Cycle, landmark: Landmark) -> Cycle:
+    """An equilibrium as the limit of the cycles that shrink onto it."""
+    period = landmark.period or neighbour.period
+    nodes = neighbour.legs.nodes * (period / neighbour.period)
+    nodes[:, :-1] = list(landmark.state.values())
+    unknowns = np.concatenate([nodes.ravel(), [*landmark.parameters.values(), 0.0]])
+    return replace(neighbour.at(unknowns), multipliers=neighbour.multipliers, period=period)

@@ -1,0 +1,209 @@
+"""A shooter that also knows the geometry near an orbit: lengths, null directions, small steps and roots between points."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import brentq
+
+from continuation.engine import Ending
+from continuation.family import Task
+from continuation.shooting import problem
+from continuation.shooting.cycles import Cycle, joined, legs_of
+from continuation.shooting.legs import PARAMETERS
+from continuation.shooting.prospecting import Prospector
+from continuation.shooting.shooter import NO_WAY, Shooter, Solved, hold
+from maps.stroboscope import Record, Stroboscope
+from systems.flow.state import SECTION, Outcome
+from systems.jit import Floats
+from systems.progress import silent
+from systems.system import System
+
+REAL = 1e-9  # An orbit is the true system's unless a margin is further below zero than this.
+SAME_PERIOD = 0.02  # The return that closes an autonomous orbit comes this near the period expected.
+MOST_RETURNS = 400
+DECAYED = 1e-3  # of its start: a variable that ends up smaller has come to rest at zero, and takes the start's size
+
+
+class Local(NamedTuple):
+    """Derivatives by the seeds of `algebra`, without the constant terms."""
+
+    equations: Floats
+    moves: Floats  # [unknown, seed]
+    monodromy: Floats
+    margins: Floats  # [leg, slot]
+
+
+class Tracker(Shooter):
+    def linearized(self, cycle: Cycle) -> Local | None:
+        """What is known at a guess as it stands, even a singular one."""
+        workspace, unknowns = self._workspace(cycle, hold(1), False, False), cycle.unknowns
+        once, report = self.control._replace(tolerance=np.inf), np.zeros((2, 3), np.int64)
+        if problem.run(workspace, unknowns, np.ones(len(unknowns)), NO_WAY, once, report) == Ending.UNDEFINED:
+            return None
+        system, entries = workspace.system, self.system.size + 1
+        moves = np.vstack([system.nodes.reshape(-1, len(system.row)), np.eye(PARAMETERS, len(system.row), entries)])
+        return Local(system.equations[:entries, :-1], moves[:, :-1], system.monodromy, workspace.shot.margins)
+
+    def weights(self, cycle: Cycle) -> Floats:
+        """The inner product that the engine uses near a cycle."""
+        nodes = cycle.legs.nodes
+        sizes = np.maximum(np.append(self.scales, self.code.discrete), np.abs(nodes).max(axis=0))
+        sizes[:-1] = np.where(self.stroboscope.is_angle, self.scales, sizes[:-1])
+        return np.append(np.tile(sizes**-2.0 / len(nodes), len(nodes)), self.ranges**-2.0)
+
+    def norm(self, cycle: Cycle, change: Floats) -> float:
+        return float(np.sqrt(change**2 @ self.weights(cycle)))
+
+    def null_space(self, cycle: Cycle, axis: int, count: int = 1) -> Floats | None:
+        """Orthonormal rows along which the orbit most nearly stays periodic, with one parameter free."""
+        if (local := self.linearized(cycle)) is None:
+            return None
+        n, roots = self.system.size, np.sqrt(self.weights(cycle))
+        seeds = [*range(n + 1), n + 1 + axis]
+        basis, triangle = np.linalg.qr(local.moves[:, seeds] * roots[:, None])
+        equations = np.linalg.solve(triangle.T, local.equations[:, seeds].T).T
+        equations[:n] /= self.scales[:, None]
+        equations[n] /= np.linalg.norm(equations[n]) or 1.0
+        return np.linalg.svd(equations)[2][-count:] @ basis.T / roots if np.isfinite(equations).all() else None
+
+    def step(self, cycle: Cycle, direction: Floats, length: float, condition: int) -> Solved | None:
+        """The solution that lies `length` along a direction from a cycle. Its tangent points that way too."""
+        guess = cycle.at(cycle.unknowns + length * direction)
+        return self.solve(guess, condition, self.weights(cycle) * direction)
+
+    def locate(self, a: Cycle, b: Cycle, condition: int, test: Callable[[Cycle], float]) -> Cycle | None:
+        """The point between two neighbours on a curve at which a test function vanishes."""
+        chord, found = b.unknowns - a.unknowns, {}
+
+        def value(share: float) -> float:
+            if (solved := self.step(a, chord, share, condition)) is None:
+                raise ValueError("the corrector failed")
+            found[share] = solved.cycle
+            return test(solved.cycle)
+
+        try:
+            return found[brentq(value, 0.0, 1.0, xtol=1e-11 / max(self.norm(a, chord), 1e-8), maxiter=40)]
+        except (ValueError, RuntimeError):
+            return None
+
+    def multipliers(self, cycle: Cycle) -> NDArray[np.complex128]:
+        """Without the zero that stands for an autonomous orbit's trivial one."""
+        assert cycle.multipliers is not None
+        return cycle.multipliers[: self.system.size - self.code.autonomous]
+
+    def is_uneventful(self, cycle: Cycle) -> bool:
+        """Whether an autonomous orbit has no events of its own, and so is cut at a maximum."""
+        return self.code.autonomous and bool(self.code.traits[cycle.legs.guards[0]] & SECTION)
+
+    def point_of(self, cycle: Cycle, leg: int = 0) -> Floats | None:
+        """The first point of the model's map that the true system reaches from the start of a leg."""
+        state = cycle.legs.nodes[leg, :-1]
+        if self.code.discrete:
+            return cycle.legs.nodes[leg - (cycle.legs.laps[leg - 1] == 0), :-1]
+        if self.is_uneventful(cycle) or (self.stroboscope.section is None and self._follows_a_reset(cycle, leg)):
+            return state
+        record = self.record(cycle.parameters, state, 1, self.start_time(cycle, leg))
+        return record.points[0] if record.legs.nodes.size else None
+
+    def _follows_a_reset(self, cycle: Cycle, leg: int) -> bool:
+        return self.code.autonomous and bool(cycle.legs.fired[leg - 1])
+
+    def record_for(self, parameters: Floats, point: Floats, period: float, length: int) -> Record | None:
+        """What the true system does for one period. That sets the length if it is autonomous."""
+        if self.code.autonomous:
+            elapsed, length, state = 0.0, 0, point
+            while elapsed < (1 - SAME_PERIOD / max(length, 1)) * period and length < MOST_RETURNS:
+                lap = self.record(parameters, state, 1)
+                if lap.outcome != Outcome.FINE:
+                    return lap
+                elapsed, length, state = elapsed + lap.legs.nodes[:, -1].sum(), length + 1, lap.final
+            if abs(elapsed - period) > SAME_PERIOD * period:
+                return None
+        return self.record(parameters, point, length)
+
+    def gaps(self, points: Floats, others: Floats) -> Floats:
+        """How far apart states are, for the variables' sizes."""
+        is_angle = self.stroboscope.is_angle
+        offsets = (points - others) / np.where(is_angle, self.scales, np.maximum(self.scales, np.abs(others)))
+        return np.abs(offsets - np.round(offsets) * is_angle).max(axis=-1)
+
+    def cycle_of(self, record: Record | None, parameters: Floats, gap: float = np.inf) -> Cycle | None:
+        """A record as a guess at a periodic orbit, if it ends within `gap` of its start."""
+        if record is None or record.outcome != Outcome.FINE or not self.gaps(record.final, record.points[0]) <= gap:
+            return None
+        alphabet = self.stroboscope.alphabet
+        symbols = alphabet.symbols(record.counts, record.legs.modes)
+        legs = legs_of(record, self.code, self.stroboscope.section)
+        return Cycle(legs, np.array(parameters, dtype=float), symbols, alphabet.name(symbols))
+
+    def shortened(self, cycle: Cycle, gap: float) -> Cycle | None:
+        """A guess at the shortest orbit that a cycle runs through several times, to within `gap`."""
+        length = cycle.name.length
+        if length < 2 or (point := self.point_of(cycle)) is None:
+            return None
+        for times in (k for k in range(length, 1, -1) if length % k == 0):
+            record = self.record_for(cycle.parameters, point, cycle.period / times, length // times)
+            if part := self.cycle_of(record, cycle.parameters, gap):
+                return part
+        return None
+
+    def doubled(self, cycle: Cycle) -> Cycle:
+        """An orbit run through twice."""
+        symbols, name = 2 * cycle.symbols, self.stroboscope.alphabet.name(2 * cycle.symbols)
+        squares = None if cycle.multipliers is None else cycle.multipliers**2
+        return Cycle(joined(cycle.legs, cycle.legs), cycle.parameters, symbols, name, squares, 2 * cycle.period)
+
+    def splitting(self, flip: Cycle) -> Floats | None:
+        """The unit direction in which the two laps of a doubled orbit part at a flip."""
+        if (local := self.linearized(flip)) is None or not np.isfinite(local.monodromy).all():
+            return None
+        entries = len(local.monodromy)
+        vector = np.linalg.svd(local.monodromy + np.eye(entries))[2][-1]
+        lap = local.moves[:-PARAMETERS, :entries] @ vector
+        lap[-1] *= -1  # The seed is the end of the lap before.
+        direction = np.concatenate([lap, -lap, np.zeros(PARAMETERS)])
+        return direction / self.norm(self.doubled(flip), direction)
+
+    def ending_with(self, cycle: Cycle, leg: int, condition: int) -> tuple[Cycle, int]:
+        """A cycle with this leg last, where it may meet its guard tangentially; and the condition's new number."""
+        count, first = len(cycle.legs.laps), (leg + 1) % len(cycle.legs.laps)
+        tangent = cycle.tangent
+        if tangent is not None:
+            moves = np.roll(tangent[:-PARAMETERS], -first * cycle.legs.nodes.shape[1])
+            tangent = np.append(moves, tangent[-PARAMETERS:])
+        if self.is_margin(condition):
+            own, slot = self.margin_at(condition)
+            condition = self.margin_test((own - first) % count, slot)
+        return replace(cycle.rolled(first), tangent=tangent), condition
+
+    def is_same(self, a: Cycle, b: Cycle) -> bool:
+        """Whether two corrected orbits with events of their own, at the same parameters, are one."""
+        return self._share_a_node(a, b)
+
+
+def trackers_for(system: System, task: Task) -> list[Tracker]:
+    """One for the model's own map. An autonomous flow with resets has another, for the orbits that never reset."""
+    bounds = list(zip(task.lower.tolist(), task.upper.tolist(), strict=True))
+    scout = Prospector(system.model, dict(zip(task.names, bounds, strict=True)), None, 1, 100.0, silent).shooter
+    start = np.abs(np.nan_to_num(system.arguments(scout.middle[: len(bounds)])[: system.size]))
+    scales = np.where(scout.scales > DECAYED * start, scout.scales, start)
+    stroboscopes = [Stroboscope(system)]
+    if scout.code.autonomous and system.equations.resets and system.size > 1:
+        stroboscopes.append(Stroboscope(system, int(np.argmin(scout.stroboscope.is_angle))))
+    trackers = [Tracker(stroboscope, bounds, scales[None], task.at, True) for stroboscope in stroboscopes]
+    for tracker in trackers:
+        tolerance = tracker.control.tolerance * task.options.tolerance / type(task.options)().tolerance
+        tracker.control = tracker.control._replace(tolerance=tolerance, budget=task.options.max_steps)
+    return trackers
+
+
+def reverse(cycle: Cycle) -> Cycle:
+    return cycle if cycle.tangent is None else replace(cycle, tangent=-cycle.tangent)
+
+
+def tangent_of(cycle: Cycle) -> Floats:
+    assert cycle.tangent is not None
+    return cycle.tangent

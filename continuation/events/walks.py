@@ -1,0 +1,157 @@
+"""One direction of a curve with one itinerary, carried past whatever stops the engine and is no end of the curve."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from continuation.engine import MARK, STEP
+from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
+from continuation.family import Landmark
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.legs import ARRIVAL, PARAMETERS
+from continuation.shooting.problem import FOLD
+from continuation.shooting.shooter import End
+
+FORWARD = np.array([1.0])
+MOST_RESTARTS = 12
+SHALLOW = 0.05  # an arrival this slow may be what stalled the engine
+TANGENTIAL = 1e-4  # and one this slow is a graze, wherever the engine stalled
+SINGULAR = 1e-2  # A multiplier this near 1 may mean that another branch crosses.
+HOPS = (1e-4, 1e-3)
+CLOSES = 1e-5
+PEEK = 4  # steps
+
+
+@dataclass(eq=False)
+class Row:
+    """A point of a curve, whose condition is `along`. A special one has a `kind`, and `condition` holds there too."""
+
+    cycle: Cycle
+    along: int
+    event: int = STEP
+    kind: str | None = None
+    condition: int | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    shorter: Cycle | None = None  # the orbit that this one has shrunk onto
+    landmark: Landmark | None = None  # if the point is another branch's
+
+    def adjoins(self, other: "Row") -> bool:
+        """Whether the two have the same unknowns."""
+        return self.cycle.legs.guards is other.cycle.legs.guards
+
+
+@dataclass(eq=False)
+class Walk:
+    rows: list[Row]
+    end: End
+
+
+def _stretch(tracker: Tracker, start: Cycle, along: int, **settings: float) -> Walk | None:
+    row = tracker.weights(start) * tangent_of(start)
+    curve = tracker.follow(start, along, row, FORWARD, False, tracker.control._replace(**settings))  # type: ignore[arg-type]
+    if curve is None:
+        return None
+    events = enumerate(curve.events.tolist())
+    return Walk([Row(curve.cycle(k), along, e, "mark" if e == MARK else None) for k, e in events], curve.ends[1])
+
+
+def walk(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk:
+    """Follow a corrected cycle along its tangent."""
+    done = _stretch(tracker, start, along, first_step=first_step)
+    if done is None:
+        return Walk([Row(start, along)], End("stalled", start))
+    tried: set[object] = set()
+    for _ in range(MOST_RESTARTS):
+        if not _is_doubtful(tracker, done):
+            break
+        keep = max(k for k, row in enumerate(done.rows[:-1] or done.rows) if row.event == STEP or k == 0)
+        last = done.rows[keep]
+        onward = _reanchored(tracker, last) or _rolled(tracker, done, last, tried) or _hopped(tracker, done, last)
+        more = onward and _stretch(tracker, *onward, first_step=HOPS[1])
+        if not more:
+            break
+        done = Walk(done.rows[: keep + 1] + more.rows, more.end)
+    return _concluded(tracker, done)
+
+
+def _arrives_flat(tracker: Tracker, end: End) -> bool:
+    return tracker.is_margin(end.condition) and tracker.margin_at(end.condition or 0)[1] == ARRIVAL
+
+
+def _is_doubtful(tracker: Tracker, done: Walk) -> bool:
+    return done.end.kind == "stalled" or _arrives_flat(tracker, done.end)
+
+
+def _slowest_arrival(tracker: Tracker, row: Row) -> tuple[int, float]:
+    if (local := tracker.linearized(row.cycle)) is None:
+        return 0, np.inf
+    return int(local.margins[:, ARRIVAL].argmin()), float(local.margins[:, ARRIVAL].min())
+
+
+def _reanchored(tracker: Tracker, last: Row) -> tuple[Cycle, int] | None:
+    """The maximum at which an orbit without events is cut may vanish. Another one is then the highest."""
+    old = last.cycle
+    if not tracker.is_uneventful(old) or tracker.is_margin(last.along):
+        return None
+    guess = tracker.cycle_of(tracker.record_for(old.parameters, old.state, old.period, 0), old.parameters, CLOSES)
+    if guess is None or tracker.gaps(guess.state, old.legs.nodes[:, :-1]).min() < CLOSES:
+        return None
+    heading = np.zeros(len(guess.unknowns))
+    heading[-PARAMETERS:] = tangent_of(old)[-PARAMETERS:] / tracker.ranges**2
+    found = tracker.solve(guess, last.along, heading)
+    return found and (found.cycle, last.along)
+
+
+def _rolled(tracker: Tracker, done: Walk, last: Row, tried: set[object]) -> tuple[Cycle, int] | None:
+    """Only the last leg may meet its guard tangentially."""
+    leg, speed = _slowest_arrival(tracker, done.rows[-1])
+    if leg == len(last.cycle.legs.laps) - 1 or speed > SHALLOW or (key := len(done.rows) // 2) in tried:
+        return None
+    tried.add(key)
+    return tracker.ending_with(last.cycle, leg, last.along)
+
+
+def _hopped(tracker: Tracker, done: Walk, last: Row) -> tuple[Cycle, int] | None:
+    """Newton's method gives out near a branch point, so jump it in the direction that the branch had before."""
+    here = done.end.cycle
+    if done.end.kind != "stalled" or not FOLD < last.along < 0 or not _is_near_one(tracker, here):
+        return None
+    earlier = (row for row in done.rows[::-1] if row.adjoins(last))
+    sure = next((row for row in earlier if tracker.norm(here, row.cycle.unknowns - here.unknowns) > HOPS[0]), None)
+    for length in HOPS if sure else ():
+        assert sure is not None
+        found = tracker.step(here, tangent_of(sure.cycle), length, last.along)
+        if found and found.margin > -REAL and tracker.norm(here, found.cycle.unknowns - here.unknowns) < 3 * length:
+            return found.cycle, last.along
+    return None
+
+
+def _is_near_one(tracker: Tracker, cycle: Cycle) -> bool:
+    return bool((np.abs(tracker.multipliers(cycle) - 1) < SINGULAR).any())
+
+
+def _concluded(tracker: Tracker, done: Walk) -> Walk:
+    """Name an end that the engine could not reach, or that only the cut of an orbit has."""
+    last = done.rows[-1]
+    if tracker.is_uneventful(last.cycle):
+        return replace(done, end=End("stalled", last.cycle)) if _arrives_flat(tracker, done.end) else done
+    if done.end.kind == "stalled":
+        leg, speed = _slowest_arrival(tracker, last)
+        if speed < TANGENTIAL and last.along != (graze := tracker.margin_test(leg, ARRIVAL)):
+            return replace(done, end=End("graze", last.cycle, graze))
+    return done
+
+
+def inside(tracker: Tracker, cycle: Cycle, along: int) -> Cycle | None:
+    """An ordinary point of a curve, a few steps from one that may be at its very end."""
+    for start in (cycle, reverse(cycle)):
+        done = _stretch(tracker, start, along, first_step=HOPS[1], budget=PEEK)
+        if done is None:
+            continue
+        chord = done.rows[-1].cycle.unknowns - start.unknowns
+        if tracker.norm(start, chord) > 100 * REAL:
+            found = tracker.step(start, chord, 0.618, along)
+            if found and found.margin > -100 * REAL:
+                return found.cycle
+    return None
