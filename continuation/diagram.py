@@ -1,6 +1,7 @@
 """The bifurcation diagram of a model: which families of solutions it has, and the survey of them."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from continuation.cycles.curve_family import CycleCurves
 from continuation.cycles.family import Cycles, has_cycles
 from continuation.equilibria.curve_family import STEADY, EquilibriumCurves
 from continuation.equilibria.family import Equilibria, has_equilibria
+from continuation.events.base import has_events
+from continuation.events.branches import Orbits
+from continuation.events.curves import OrbitCurves
 from continuation.family import Family, Options, Task
 from continuation.plane import slice_points
 from continuation.survey import Survey, given
@@ -20,11 +24,13 @@ from systems.progress import Progress, silent
 from systems.system import System
 
 
-def branch_families(system: System, task: Task) -> list[Family]:
+def branch_families(system: System, task: Task, is_slice: bool = False) -> list[Family]:
     """The families of a one-parameter diagram, in the order in which they search."""
     families: list[Family] = [Equilibria(system, task)] if has_equilibria(system) else []
     if has_cycles(system) and not task.options.equilibria_only:
         families.append(Cycles(system, task))
+    if has_events(system) and not task.options.equilibria_only:
+        families.append(Orbits(system, task, is_slice))
     return families
 
 
@@ -33,6 +39,8 @@ def curve_families(system: System, task: Task) -> list[Family]:
     families: list[Family] = [EquilibriumCurves(system, task)] if has_equilibria(system) else []
     if has_cycles(system) and not task.options.equilibria_only:
         families.append(CycleCurves(system, task))
+    if has_events(system) and not task.options.equilibria_only:
+        families.append(OrbitCurves(system, task))
     return families
 
 
@@ -82,11 +90,11 @@ def _survey(system: System, task: Task, start: SpecialPoint | None) -> Survey:
         return survey
     survey = Survey(task, curve_families(system, task))
     if start is None:
-        survey.run(slice_points(system, task, branch_families, None))
+        survey.run(slice_points(system, task, partial(branch_families, is_slice=True), None))
     elif has_equilibria(system) and start.on in STEADY:
         survey.run([given(start, system)], search=False)
     else:
-        survey.run(slice_points(system, task, branch_families, start), search=False)
+        survey.run(slice_points(system, task, partial(branch_families, is_slice=True), start), search=False)
     return survey
 
 

@@ -72,11 +72,10 @@ def annotate(tracker: Tracker, done: Walk) -> None:
     for a, b in pairwise(sure):
         turns = _turn(tracker, a.cycle) * _turn(tracker, b.cycle) < 0
         crosses = determinant(tracker, a.cycle, 1) * determinant(tracker, b.cycle, 1) < 0
-        if turns != crosses and a.adjoins(b) and (point := _branch_point(tracker, rows, a, b, turns)):
-            if flip := _shrunk(tracker, point.cycle):
-                done.rows = [*rows[: rows.index(point)], flip]
-                done.end = End("flip", flip.cycle)
-                return
+        point = _branch_point(tracker, rows, a, b, turns) if turns != crosses and a.adjoins(b) else None
+        if point and (flip := _shrunk(tracker, point.cycle)):
+            done.rows, done.end = [*rows[: rows.index(point)], flip], End("flip", flip.cycle)
+            return
     if done.end.kind == "stalled" and (flip := _shrunk(tracker, done.end.cycle)):
         done.rows[-1], done.end = flip, End("flip", flip.cycle)
 
@@ -180,4 +179,4 @@ def _shrunk(tracker: Tracker, cycle: Cycle) -> Row | None:
 
 def born_at(tracker: Tracker, flip: Cycle) -> Row:
     """The row with which a doubled branch ends at a flip."""
-    return Row(tracker.doubled(flip), BRANCH, 0, "flip", FLIP, shorter=flip)
+    return Row(tracker.repeated(flip), BRANCH, 0, "flip", FLIP, shorter=flip)

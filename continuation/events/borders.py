@@ -95,7 +95,7 @@ def _never_resets(tracker: Tracker, cycle: Cycle) -> bool:
     return bool(np.isin(cycle.legs.fired, (0, tracker.code.reset_count)).all())
 
 
-def _events(tracker: Tracker, cycle: Cycle) -> list[tuple[object, ...]]:
+def _events(tracker: Tracker, cycle: Cycle) -> list[tuple[int, int, bytes]]:
     """An itinerary in its first rotation. A flow's modes follow from its events, but for kinks, which do not count."""
     if tracker.is_uneventful(cycle):
         return []
@@ -104,7 +104,7 @@ def _events(tracker: Tracker, cycle: Cycle) -> list[tuple[object, ...]]:
         (guard, fired, bytes(modes + 0.0) if tracker.code.discrete else b"")
         for guard, fired, modes in zip(legs.guards.tolist(), legs.fired.tolist(), legs.modes, strict=True)
     ]
-    return min(events[k:] + events[:k] for k in range(len(events)))  # type: ignore[return-value]
+    return min(events[k:] + events[:k] for k in range(len(events)))
 
 
 def _spliced(tracker: Tracker, before: Record | None, after: Record, end: Cycle) -> Cycle | None:

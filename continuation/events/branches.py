@@ -153,10 +153,12 @@ class Orbits(OrbitFamily):
         if not self._may_double(start, _is_stable(tracker, flip)):
             return
         direction = tracker.splitting(flip)
-        if direction is not None and (found := starts.leaving(tracker, tracker.doubled(flip), direction)):
+        if direction is not None and (found := starts.leaving(tracker, tracker.repeated(flip), direction)):
             self.queue.append(Start(tracker, found[0], BRANCH, born_at(tracker, flip), found[1], start.doublings + 1))
         else:
-            self.task.warn(f"No doubled orbit could be started from the flip at {self.name} = {flip.parameters[0]:.8g}.")
+            self.task.warn(
+                f"No doubled orbit could be started from the flip at {self.name} = {flip.parameters[0]:.8g}."
+            )
 
     def _queue_crossing(self, start: Start, point: Cycle) -> None:
         tracker = start.tracker
@@ -189,7 +191,11 @@ class Orbits(OrbitFamily):
             return middle.name == cycle.name  # The branch is vertical.
         for guess, _ in path.guesses_at(0, cycle.parameters[0]):
             found = tracker.orbit_at(guess)
-            if found and (guess.name == cycle.name or not tracker.code.discrete) and _is_same(tracker, found.cycle, cycle):
+            if (
+                found
+                and (guess.name == cycle.name or not tracker.code.discrete)
+                and _is_same(tracker, found.cycle, cycle)
+            ):
                 return True
         return False
 
@@ -199,9 +205,13 @@ class Orbits(OrbitFamily):
             return False
         ends = [new.rows[0].cycle, new.rows[-1].cycle]
         is_alike = not new.tracker.code.discrete or new.rows[1].cycle.name == old.rows[1].cycle.name
-        return is_alike and len(new.rows[1].cycle.legs.laps) == len(old.rows[1].cycle.legs.laps) and any(
-            all(_is_same(new.tracker, end, old.rows[k].cycle) for end, k in zip(ends, order, strict=True))
-            for order in ((0, -1), (-1, 0))
+        return (
+            is_alike
+            and len(new.rows[1].cycle.legs.laps) == len(old.rows[1].cycle.legs.laps)
+            and any(
+                all(_is_same(new.tracker, end, old.rows[k].cycle) for end, k in zip(ends, order, strict=True))
+                for order in ((0, -1), (-1, 0))
+            )
         )
 
 

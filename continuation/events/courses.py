@@ -30,7 +30,8 @@ class Outline(NamedTuple):
 def _leg(tracker: Tracker, cycle: Cycle, leg: int, start: float) -> list[Pieces]:
     system, end = tracker.system, cycle.legs.nodes[leg, -1]
     arguments = system.arguments(cycle.parameters[: len(system.free)])
-    arguments[: system.size], parts = cycle.legs.nodes[leg, :-1], []
+    arguments[: system.size] = cycle.legs.nodes[leg, :-1]
+    parts: list[Pieces] = []
     until = end + OVERRUN * cycle.period * (bool(cycle.legs.fired[leg]) and not tracker.is_uneventful(cycle))
     for _ in range(MOST_TOUCHES):  # A threshold that is only grazed may fire, by rounding.
         arguments[system.size] = start = start + LATE * cycle.period

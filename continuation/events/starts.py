@@ -25,6 +25,7 @@ SCATTERED = {True: 10, False: 3}  # starts for Newton's method at each of `NEWTO
 NEWTON_SAMPLES = 8
 NEWTON_LENGTHS = (1, 2)
 OTHER_STARTS = 2
+FINER = 12  # times as many values, where a map does not settle
 PHASE = 0.4137  # of the samples between their grid lines, since round numbers are often special
 NEAR = 0.01
 MOST_RESETS = 100.0  # in one iteration
@@ -39,6 +40,7 @@ class Search:
 
     def __init__(self, tracker: Tracker, task: Task, is_slice: bool) -> None:
         self.tracker, self.task, self.longest = tracker, task, LONGEST_IN_SLICE if is_slice else LONGEST
+        self.is_slice = is_slice
         self._random = np.random.default_rng(SEED)
         count = SAMPLES[tracker.code.discrete] // (1 + is_slice)
         self.values = task.lower + (np.arange(count)[:, None] + PHASE) / count * (task.upper - task.lower)
@@ -54,11 +56,18 @@ class Search:
 
         if where is not None:
             quiet = where.outcomes == Outcome.EXHAUSTED
-            return settle(where.values[quiet], where.states[quiet])
+            settle(where.values[quiet], where.states[quiet])
+            return
         settle(self.values, None)
         for attempt in range(OTHER_STARTS):
             values = self.values[attempt::OTHER_STARTS] if not tracker.code.discrete else self.values
             settle(values, self._scattered(len(values), attempt))
+        if tracker.code.discrete and not self.is_slice:  # Windows in chaos are narrow.
+            first = self.runs[0]
+            spacing = (self.task.upper - self.task.lower) / len(self.values)
+            centres = first.values[(first.outcomes == Outcome.FINE) & (first.lengths == 0)]
+            values = (centres + spacing * np.linspace(-0.5, 0.5, FINER, endpoint=False)).reshape(-1, 1)
+            settle(values[(self.task.lower < values) & (values < self.task.upper)][:, None], None)
 
     def _scattered(self, count: int, spread: float) -> Floats:
         """Points of the attractors, moved at random by up to `spread` times the variables' sizes."""
@@ -132,7 +141,7 @@ class Search:
                 cause = str(failure(outcome, 0.0)).split(" at t =")[0]
                 yield f"{cause} at {name} = {values[len(values) // 2]:.6g}. Orbits that do so are not followed."
         if len(values := run.values[run.outcomes == Outcome.TOO_FAST, 0]):
-            yield f"Orbits with over {MOST_RESETS:g} resets or turns a period, as at {name} = {values[0]:.6g}, were not sought."
+            yield f"No orbit was sought at {name} = {values[0]:.6g}: it has over {MOST_RESETS:g} resets or turns a period."
 
 
 def is_ordinary(tracker: Tracker, found: Solved) -> bool:
@@ -203,7 +212,11 @@ def from_state(tracker: Tracker, saved: Landmark) -> Iterator[Cycle]:
         for direction in () if directions is None else (directions[1], -directions[1]):
             assert guess is not None
             found = tracker.step(guess, direction, BESIDE[1], BRANCH)
-            if found and is_ordinary(tracker, found) and tracker.lower[0] <= found.cycle.parameters[0] <= tracker.upper[0]:
+            if (
+                found
+                and is_ordinary(tracker, found)
+                and tracker.lower[0] <= found.cycle.parameters[0] <= tracker.upper[0]
+            ):
                 yield found.cycle
                 return
 

@@ -1,7 +1,8 @@
-"""A shooter that also knows the geometry near an orbit: lengths, null directions, small steps and roots between points."""
+"""A shooter that also knows the geometry near an orbit: lengths, null directions, small steps and roots."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -150,11 +151,12 @@ class Tracker(Shooter):
                 return part
         return None
 
-    def doubled(self, cycle: Cycle) -> Cycle:
-        """An orbit run through twice."""
-        symbols, name = 2 * cycle.symbols, self.stroboscope.alphabet.name(2 * cycle.symbols)
-        squares = None if cycle.multipliers is None else cycle.multipliers**2
-        return Cycle(joined(cycle.legs, cycle.legs), cycle.parameters, symbols, name, squares, 2 * cycle.period)
+    def repeated(self, cycle: Cycle, times: int = 2) -> Cycle:
+        """An orbit run through several times."""
+        symbols, legs = times * cycle.symbols, reduce(joined, times * [cycle.legs])
+        powers = None if cycle.multipliers is None else cycle.multipliers**times
+        name = self.stroboscope.alphabet.name(symbols)
+        return Cycle(legs, cycle.parameters, symbols, name, powers, times * cycle.period)
 
     def splitting(self, flip: Cycle) -> Floats | None:
         """The unit direction in which the two laps of a doubled orbit part at a flip."""
@@ -165,7 +167,7 @@ class Tracker(Shooter):
         lap = local.moves[:-PARAMETERS, :entries] @ vector
         lap[-1] *= -1  # The seed is the end of the lap before.
         direction = np.concatenate([lap, -lap, np.zeros(PARAMETERS)])
-        return direction / self.norm(self.doubled(flip), direction)
+        return direction / self.norm(self.repeated(flip), direction)
 
     def ending_with(self, cycle: Cycle, leg: int, condition: int) -> tuple[Cycle, int]:
         """A cycle with this leg last, where it may meet its guard tangentially; and the condition's new number."""

@@ -1,0 +1,156 @@
+"""The family of curves along which the orbits of maps and of flows with events bifurcate."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.events.base import SAME_PLACE, OrbitFamily, Path, Spot, Start
+from continuation.events.borders import beyond
+from continuation.events.courses import Outline
+from continuation.events.degeneracies import annotate, heading, kind_of
+from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
+from continuation.events.walks import Row, Walk, inside
+from continuation.family import Landmark, Seed, Trace
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.legs import ARRIVAL
+from continuation.shooting.outlines import nearest_on
+from continuation.shooting.problem import FOLD
+from continuation.shooting.shooter import hold
+from systems.jit import Floats
+
+NEAR = 1e-4  # A curve must pass this near the point that seeds it.
+ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
+SAME_PERIOD = 1e-6
+NO_LENGTH = 1e-6
+EDGE = 1e-7
+AMPLITUDES = (0.02, 0.005)  # of the doubled orbits from which a generalized flip's fold curve is taken up
+
+
+class OrbitCurves(OrbitFamily):
+    """Curves that coincide in the plane and have one period, as those of symmetric orbits do, are listed once."""
+
+    def search(self) -> Iterable[Seed]:
+        return ()
+
+    def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
+        spot = landmark.solution
+        if not isinstance(spot, Spot) or landmark.on != "cycle":
+            return
+        if landmark.kind == "branch-point":
+            self.task.warn("Curves of branch points of periodic orbits were not followed.")
+        if spot.condition is None:
+            return
+        tracker = next(t for t in self.trackers if t.stroboscope.section == spot.tracker.stroboscope.section)
+        parameters = np.array([landmark.parameters[name] for name in self.task.names])
+        cycle = replace(spot.cycle, parameters=parameters, tangent=None)
+        if start := self._start(tracker, cycle, spot.condition):
+            yield from self.offer([start])
+        elif not any(self._passes(path, cycle) for path in self.paths):
+            self.task.warn(f"The {landmark.kind} curve through {landmark.place} is singular, and was not followed.")
+
+    def knows(self, seed: Seed) -> bool:
+        start: Start = seed.solution
+        return any(self._holds(path, start) for path in self.paths)
+
+    def follow(self, seed: Seed) -> Trace | None:
+        start: Start = seed.solution
+        rows, (first, last) = self.explore(start)
+        path = Path(start.tracker, kind_of(start.tracker, start.along), rows, (first.kind, last.kind))
+        places = (path.parameters - self.task.lower) / start.tracker.ranges
+        # Where a range starts from zero the model tends to be degenerate, and every condition holds at once.
+        if np.ptp(places, axis=0).max() < NO_LENGTH or (np.minimum(places, 1 - places) < EDGE).all(axis=0).any():
+            self.paths.append(path)
+            return None
+        corners = self._corners_beyond(start, path) if start.tracker.is_margin(start.along) else []
+        trace = self.report(path, start.cycle)
+        trace.landmarks += corners
+        return trace
+
+    def signature(self, tracker: Tracker, cycle: Cycle, shape: Outline) -> Floats:
+        return self.task.scales * math.log(cycle.period)
+
+    def examine(self, start: Start, done: Walk) -> None:
+        tracker = start.tracker
+        annotate(tracker, done)
+        for row in done.rows:
+            if row.kind and row.condition is not None:
+                self._queue(self._start(tracker, row.shorter or row.cycle, row.condition))
+            if row.kind == "generalized-flip" and not row.shorter:
+                self._queue(self._fold_from(tracker, row.cycle))
+
+    def _queue(self, start: Start | None) -> None:
+        if start:
+            self.queue.append(start)
+
+    def _start(self, tracker: Tracker, cycle: Cycle, condition: int) -> Start | None:
+        """An ordinary point of the curve that a condition defines through an orbit."""
+        if tracker.is_margin(condition) and (place := tracker.margin_at(condition))[1] == ARRIVAL:
+            cycle, condition = tracker.ending_with(cycle, place[0], condition)
+        # A curve may be parallel to either axis, but it is hardly normal to a slanted direction.
+        slanted = np.zeros(len(cycle.unknowns))
+        slanted[-2:] = np.array([0.8, 0.6]) / tracker.ranges
+        for held in (slanted, 0, 1):
+            found = tracker.solve(cycle, condition, held)
+            is_near = found and np.abs((found.cycle.parameters - cycle.parameters) / tracker.ranges).max() < NEAR
+            if found and is_near and (onward := inside(tracker, found.cycle, condition)):
+                return Start(tracker, onward, condition)
+        return None
+
+    def _fold_from(self, tracker: Tracker, flip: Cycle) -> Start | None:
+        """The fold curve of the doubled orbit that leaves a generalized flip."""
+        direction = tracker.splitting(flip)
+        for amplitude in () if direction is None else AMPLITUDES:
+            assert direction is not None
+            found = tracker.step(tracker.repeated(flip), direction, amplitude, FOLD)
+            if found and found.margin > -REAL and self._is_within(found.cycle):
+                return Start(tracker, found.cycle, FOLD, first_step=amplitude / 2)
+        return None
+
+    def _is_within(self, cycle: Cycle) -> bool:
+        return bool(((self.task.lower <= cycle.parameters) & (cycle.parameters <= self.task.upper)).all())
+
+    def _corners_beyond(self, start: Start, path: Path) -> list[Landmark]:
+        """Follow a border again as the orbit on its other side, whose own bifurcation curves end on it."""
+        tracker, cycle = start.tracker, start.cycle
+        axis = int(np.abs(heading(tracker, cycle)).argmin())
+        branch = (
+            tracker.step(cycle, d[0], 0.0, hold(1 - axis))
+            if (d := tracker.null_space(cycle, axis)) is not None
+            else None
+        )
+        ahead = branch and tracker.step(branch.cycle, tangent_of(branch.cycle), NEAR, hold(1 - axis))
+        if not branch or not ahead:
+            return []
+        leaving = branch.cycle if ahead.tests[start.along] < 0 else reverse(branch.cycle)
+        corners = []
+        for twin in beyond(tracker, self.trackers, leaving, start.along, axis).twins:
+            other = None if twin.is_doubled else self._start(twin.tracker, twin.cycle, twin.condition)
+            rows: list[Row] = self.explore(other)[0] if other else []
+            corners += [
+                self.landmark(twin.tracker, row, path.kind)
+                for row in rows
+                if row.kind == "corner" and self._passes(path, row.cycle)
+            ]
+        return corners
+
+    def _passes(self, path: Path, cycle: Cycle) -> bool:
+        """Whether a curve goes by a point of the plane, as far as its chords can tell."""
+        line, point = path.parameters / path.tracker.ranges, cycle.parameters[None] / path.tracker.ranges
+        return len(line) > 1 and bool(nearest_on(line, point)[0][0] < ON_CURVE)
+
+    def _holds(self, path: Path, start: Start) -> bool:
+        tracker, cycle = path.tracker, start.cycle
+        if path.kind != kind_of(start.tracker, start.along) or not self._passes(path, cycle):
+            return False
+        axis = int(np.abs(heading(start.tracker, cycle)).argmax())
+        for guess, along in path.guesses_at(axis, cycle.parameters[axis]):
+            if np.abs((guess.parameters - cycle.parameters) / tracker.ranges).max() > 5 * ON_CURVE:
+                continue
+            found = tracker.solve(guess, along, axis)
+            known, slack = (found.cycle, 1.0) if found else (guess, ON_CURVE / SAME_PLACE)
+            offset = np.abs((known.parameters - cycle.parameters) / tracker.ranges).max()
+            if offset < slack * SAME_PLACE and abs(known.period / cycle.period - 1) < slack * SAME_PERIOD:
+                return True
+        return False

@@ -1,0 +1,205 @@
+"""The points of codimension two on a curve of cycle folds, flips, torus bifurcations, borders or grazes."""
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from continuation.engine import STEP
+from continuation.events.bifurcations import crossing, insert, is_readable, is_repeat
+from continuation.events.tracker import Tracker, tangent_of
+from continuation.events.walks import Row, Walk
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.problem import FLIP, FOLD, TORUS
+from continuation.shooting.shooter import End, hold
+from systems.jit import Floats
+
+Test = Callable[[Cycle], float]
+
+CRITICAL = {FOLD: 1.0, FLIP: -1.0}
+ORDERS = {FOLD: "1:1", FLIP: "1:2"}
+STRONG = {"1:3": -0.5, "1:4": 0.0}  # the cosine of the critical pair's angle
+SURE = 1e-7
+AMPLITUDE = 4e-3  # of the doubled orbits that show a flip's criticality, for an orbit of length 1
+FLAT = 1e-5  # Where they bend less than this the map is linear, or the sign is noise.
+SHRUNK = 0.03
+REACHES = (1e-4, 1e-3, 1e-2, 5e-2)
+
+
+def _others(tracker: Tracker, cycle: Cycle, along: int) -> np.ndarray:
+    """The multipliers but for those that a curve keeps on the unit circle."""
+    multipliers = tracker.multipliers(cycle)
+    if along in CRITICAL:
+        return np.delete(multipliers, np.abs(multipliers - CRITICAL[along]).argmin())
+    return np.delete(multipliers, _pair(multipliers)) if along == TORUS else multipliers
+
+
+def _pair(multipliers: np.ndarray) -> tuple[int, ...]:
+    misses = np.abs(np.outer(multipliers, multipliers) - 1) + np.diag(np.full(len(multipliers), np.inf))
+    return divmod(int(misses.argmin()), len(multipliers))
+
+
+def cosine(tracker: Tracker, cycle: Cycle) -> float:
+    """Of the angle of the pair of multipliers whose product is 1."""
+    multipliers = tracker.multipliers(cycle)
+    return float(multipliers[list(_pair(multipliers))].real.mean())
+
+
+def second_at(tracker: Tracker, along: int, value: float, cycle: Cycle) -> float:
+    """Changes sign where one more multiplier passes `value`. A double eigenvalue does not cost it half its digits."""
+    multipliers = tracker.multipliers(cycle)
+    sizes = np.maximum(1, np.abs(multipliers) / 2).prod()
+    polynomial = np.poly(multipliers).real
+    return float(np.polyval(np.polyder(polynomial, int(CRITICAL.get(along) == value)), value) / sizes)
+
+
+def heading(tracker: Tracker, cycle: Cycle) -> Floats:
+    """The tangent in the unit square."""
+    return tangent_of(cycle)[-2:] / tracker.ranges
+
+
+def criticality(tracker: Tracker, flip: Cycle, shares: tuple[float, ...] = (1.0, 2.0)) -> float:
+    """How a doubled orbit's branch bends away from a flip curve, to its left or right. NaN if there is none.
+
+    At amplitude a the branch lies k a^2 + O(a^4) from the curve, and two amplitudes remove the second term.
+    """
+    if (direction := tracker.splitting(flip)) is None:
+        return math.nan
+    along = heading(tracker, flip)
+    normal, twice = np.array([-along[1], along[0]]) / np.hypot(*along), tracker.repeated(flip)
+    axis, bends = int(np.abs(normal).argmax()), []
+    for amplitude in AMPLITUDE / flip.name.length * np.array(shares):
+        if (found := tracker.step(twice, direction, amplitude, hold(1 - axis))) is None:
+            return math.nan
+        bends.append((found.cycle.parameters - flip.parameters) / tracker.ranges @ normal / amplitude**2)
+    return float(bends[0] + (bends[0] - bends[-1]) / 3)
+
+
+def _roots(
+    tracker: Tracker, rows: list[Row], test: Test, rough: Test | None = None, noise: float = SURE
+) -> Iterator[Row]:
+    """Solve for each change of sign and put it among the rows. A pole is no root."""
+    readable = [row for row in rows if (row.event == STEP or row is rows[-1]) and is_readable(tracker, row.cycle)]
+    sure = [(row, value) for row in readable if abs(value := (rough or test)(row.cycle)) > noise]
+    for (a, before), (b, after) in pairwise(sure):
+        found = before * after < 0 and a.adjoins(b) and tracker.locate(a.cycle, b.cycle, a.along, test)
+        if found and abs(test(found)) < 0.01 * min(abs(before), abs(after)) + noise:
+            insert(tracker, rows, a, row := Row(found, a.along, 0))
+            yield row
+
+
+def annotate(tracker: Tracker, done: Walk) -> None:
+    """Name and add the special rows, and end a curve where its orbits shrink onto shorter ones."""
+    along = done.rows[0].along
+    if along in (FOLD, TORUS):
+        _name_reversals(tracker, done)
+    rows = done.rows
+    for condition, value in CRITICAL.items():
+        for row in _roots(tracker, rows, partial(second_at, tracker, along, value)):
+            if along == condition:
+                row.kind, row.details = "resonance", {"order": ORDERS[along]}
+                row.condition = TORUS
+            elif along != TORUS or abs(cosine(tracker, row.cycle) - value) > 1e-3:
+                _name_corner(tracker, row, condition)
+    _name_tori(tracker, rows)
+    if along == TORUS:
+        for order, level in STRONG.items():
+            for row in _roots(tracker, rows, lambda cycle, level=level: cosine(tracker, cycle) - level):  # type: ignore[misc]
+                row.kind, row.details = "resonance", {"order": order}
+    if along == FLIP:
+        rough = partial(criticality, tracker, shares=(1.0,))
+        for row in _roots(tracker, rows, partial(criticality, tracker), rough, FLAT):
+            row.kind = "generalized-flip"
+    _name_end(tracker, done)
+
+
+def _name_corner(tracker: Tracker, row: Row, condition: int) -> None:
+    row.kind, row.condition = "corner", condition
+    row.details = {"meets": " and ".join(sorted(kind_of(tracker, c) for c in (row.along, condition)))}
+
+
+def kind_of(tracker: Tracker, condition: int) -> str:
+    """The onset of sliding is drawn as a border."""
+    kind = tracker.kind_of(condition)
+    return "border" if kind == "sliding" else kind
+
+
+def _name_tori(tracker: Tracker, rows: list[Row]) -> None:
+    last = None
+    for row in rows[1:-1]:
+        is_crossing = not row.kind and 0 <= row.event < tracker.system.size and is_readable(tracker, row.cycle)
+        if is_crossing and crossing(_others(tracker, row.cycle, row.along)) == TORUS:
+            row.condition = TORUS
+            if not (last and is_repeat(tracker, last, row)):
+                _name_corner(tracker, last := row, TORUS)
+
+
+def _name_end(tracker: Tracker, done: Walk) -> None:
+    last, (_, cycle, condition) = done.rows[-1], done.end
+    if tracker.is_margin(condition):
+        _name_corner(tracker, last, condition or 0)
+        done.end = End("corner", cycle, condition)
+    elif condition is not None and last.along == TORUS:
+        last.condition = FOLD if cosine(tracker, cycle) > 0 else FLIP
+        last.kind, last.details = "resonance", {"order": ORDERS[last.condition]}
+        done.end = End("resonance", cycle, last.condition)
+
+
+def _name_reversals(tracker: Tracker, done: Walk) -> None:
+    """A fold curve turns back in the plane at a cusp. Either kind does so where its orbits shrink onto shorter ones."""
+    for a, b in pairwise([row for row in done.rows if row.event == STEP]):
+        before = heading(tracker, a.cycle)
+        if not a.adjoins(b) or before @ heading(tracker, b.cycle) >= 0:
+            continue
+        found = tracker.locate(a.cycle, b.cycle, a.along, lambda c, before=before: heading(tracker, c) @ before)  # type: ignore[misc]
+        middle = found or tracker.step(a.cycle, b.cycle.unknowns - a.cycle.unknowns, 0.5, a.along)
+        nearest = found or (middle.cycle if middle else a.cycle)  # type: ignore[union-attr]
+        if _end_if_shrunk(tracker, done, a, nearest):
+            return
+        if found and a.along == FOLD and np.abs(heading(tracker, found)).max() < 1e-3 * np.abs(before).max() + 1e-5:
+            insert(tracker, done.rows, a, Row(found, a.along, 0, "cusp"))
+    if done.end.kind == "stalled":
+        _end_if_shrunk(tracker, done, done.rows[-1], done.end.cycle)
+
+
+def _end_if_shrunk(tracker: Tracker, done: Walk, last: Row, cycle: Cycle) -> bool:
+    short = tracker.shortened(cycle, SHRUNK)
+    if short is None:
+        return False
+    times = round(cycle.name.length / short.name.length)
+    for condition, test, kind, order in _births(tracker, last.along, short, times):
+        if (point := _nearest_root(tracker, short, condition, test)) is None:
+            continue
+        if np.abs((point.parameters - cycle.parameters) / tracker.ranges).max() < SHRUNK / 10:
+            row = Row(tracker.repeated(point, times), last.along, 0, kind, condition, shorter=point)
+            row.details = {"order": order} if order else {}
+            done.rows, done.end = [*done.rows[: done.rows.index(last) + 1], row], End(kind, row.cycle)
+            return True
+    return False
+
+
+def _births(tracker: Tracker, along: int, short: Cycle, times: int) -> Iterator[tuple[int, Test, str, str | None]]:
+    """The points of a short orbit's curves at which a curve of longer orbits may begin."""
+    if times == 2 and along == FOLD:
+        yield FLIP, partial(criticality, tracker), "generalized-flip", None
+    elif times == 2:
+        yield FLIP, partial(second_at, tracker, FLIP, -1.0), "resonance", ORDERS[FLIP]
+        yield FLIP, partial(second_at, tracker, FLIP, 1.0), "corner", None
+    elif tracker.system.size - tracker.code.autonomous > 1:
+        for share in (s for k in range(1, (times + 1) // 2) if (s := Fraction(k, times)).denominator == times):
+            level = math.cos(2 * math.pi * share)
+            order = f"{share.numerator}:{times}"
+            yield TORUS, lambda cycle, level=level: cosine(tracker, cycle) - level, "resonance", order  # type: ignore[misc]
+
+
+def _nearest_root(tracker: Tracker, guess: Cycle, condition: int, test: Test) -> Cycle | None:
+    found = tracker.solve(guess, condition, 0) or tracker.solve(guess, condition, 1)
+    for reach in REACHES if found else ():
+        assert found is not None
+        a, b = (tracker.step(found.cycle, tangent_of(found.cycle), s, condition) for s in (-reach, reach))
+        if a and b and test(a.cycle) * test(b.cycle) < 0:
+            return tracker.locate(a.cycle, b.cycle, condition, test)
+    return None
