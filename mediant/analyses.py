@@ -51,10 +51,13 @@ def simulate(
         raise InputError(f"{model.source} does not say how long to simulate. Give the end time with --until T.")
     until = settings.positive("The time to simulate (--until)", model.until if until is None else until)
     tolerance = settings.within("The tolerance", tolerance, *settings.TOLERANCES)
+    if model.is_map and not until.is_integer():
+        raise InputError(f"A map is iterated a whole number of times (--until), not {until:g}.")
     times = None
     if samples is not None:
         samples = settings.whole("The count of samples", samples, 2, settings.MOST_SAMPLES)
         times = np.linspace(0, until, samples)
+        times = np.unique(times.round()) if model.is_map else times
 
     from systems.auxiliary import auxiliary_values
     from systems.system import System

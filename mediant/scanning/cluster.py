@@ -1,6 +1,7 @@
 """Running tiles on Dask distributed."""
 
 import logging
+import socket
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -67,11 +68,18 @@ def _client(cluster: Any, job: Job) -> Iterator[Any]:
         ):
             yield client
     else:
-        try:
-            connected = Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
-        except (OSError, ValueError, TypeError):
-            raise InputError(
-                f"No Dask scheduler answers at {cluster}. Give its address, as in tcp://host:8786, or 'local'."
-            ) from None
-        with connected as client:
+        with _connect(cluster) as client:
             yield client
+
+
+def _connect(address: Any) -> Any:
+    from distributed import Client
+    from distributed.comm import get_address_host_port
+
+    try:
+        # A Dask client that fails to connect is slow to say so and noisy at exit, so knock first.
+        socket.create_connection(get_address_host_port(address), CONNECT_SECONDS).close()
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, OverflowError):
+        mend = "Give its address, as in tcp://host:8786, or 'local'."
+        raise InputError(f"No Dask scheduler answers at {address}. {mend}") from None

@@ -110,6 +110,14 @@ def test_an_xppaut_file_runs_and_converts(run):
     assert list(run("simulate decay.toml --json").json["final"].values()) == pytest.approx([math.exp(-4)])
 
 
+def test_a_map_is_sampled_at_whole_iterations():
+    doubling = mediant.Model(map={"x": "2*x"}, start={"x": 1})
+    sampled = mediant.simulate(doubling, 10, samples=4)
+    assert (sampled.t.tolist(), sampled.states["x"].tolist()) == ([0, 3, 7, 10], [1, 8, 128, 1024])
+    with pytest.raises(mediant.InputError, match="whole number"):
+        mediant.simulate(doubling, 2.5)
+
+
 def test_a_forcing_period_can_be_given(run):
     Path("driven.toml").write_text('[parameters]\nw = 2\n[ode]\nx = "cos(w*t) - x"')
     assert tomllib.loads(run("models driven.toml --forcing-period 2*pi/w").out)["forcing"] == {"period": "2*pi/w"}

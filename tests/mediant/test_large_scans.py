@@ -1,5 +1,6 @@
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -99,3 +100,10 @@ def test_a_worker_that_is_killed_costs_nothing(client, threaded):
 def test_a_local_cluster_starts_and_stops(run):
     line = f"scan {MODEL} --vary T=1:2:40 --json"
     assert run(f"{line} --cluster local").json == run(line).json
+
+
+def test_an_address_with_no_scheduler_is_refused(run):
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        for address in (f"tcp://127.0.0.1:{deaf.getsockname()[1]}", "nonsense://"):
+            assert "No Dask scheduler" in run(f"{LINE} --cluster {address}").err
