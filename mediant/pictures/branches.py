@@ -11,6 +11,9 @@ from mediant.palette import look_of
 from mediant.pictures.canvas import add_legend, line_entry, mark_points, name_axes
 from mediant.results.branching import Branching, Diagram
 
+STABLE: dict[str, Any] = {"linewidth": 1.6}
+# The gaps are painted, or symmetric branches that project onto one curve would fill each other's and look stable.
+UNSTABLE: dict[str, Any] = {"linewidth": 1.1, "dashes": (4, 2), "gapcolor": "white", "zorder": 1.9}
 LOGARITHMIC_FROM = 30  # the ratio of the longest period to the shortest
 
 
@@ -21,8 +24,7 @@ def one_parameter(ax: Axes, diagram: Diagram, show: str) -> None:
     stretches = list(geometry.stretches(diagram, show))
     for stretch in stretches:
         look = look_of(diagram.branches[stretch.branch].kind)
-        style: dict[str, Any] = {"linewidth": 1.6} if stretch.stable else {"linewidth": 1.1, "dashes": (4, 2)}
-        ax.plot(stretch.x, stretch.y, color=look.colour, **style)
+        ax.plot(stretch.x, stretch.y, color=look.colour, **(STABLE if stretch.stable else UNSTABLE))
         entries[f"{'stable' if stretch.stable else 'unstable'} {look.name}"] = line_entry(
             look.colour, not stretch.stable
         )
