@@ -37,7 +37,9 @@ f(1) = I - 0.3d0*(V + 54) - 120*m**3*h*(V - 50) - 36*n**4*(V + 77)
 f(2) = (1 - m)*(V + 40)/(10 - 10*exp(-(V + 40)/10)) - m*4*exp(-(V + 65)/18)
 f(3) = (1 - h)*0.07d0*exp(-(V + 65)/20) - h/(1 + exp(-(V + 35)/10))
 f(4) = (1 - n)*(V + 55)/(100 - 100*exp(-(V + 55)/10)) - n*exp(-(V + 65)/80)/8"""
-    m, h, n = (a / (a + b) for a, b in ((2.5 / math.expm1(2.5), 4), (0.07, 1 / (1 + math.e**3)), (0.1 / math.expm1(1), 0.125)))
+    m, h, n = (
+        a / (a + b) for a, b in ((2.5 / math.expm1(2.5), 4), (0.07, 1 / (1 + math.e**3)), (0.1 / math.expm1(1), 0.125))
+    )
     current = -3.3 - 120 * 115 * m**3 * h + 36 * 12 * n**4
     runs = [
         rest("I", 200, DS=0.1, DSMAX=2.0),
@@ -89,7 +91,11 @@ f(2) = (1/(1 + exp(-(V + 25)/5)) - n)/0.16d0"""
     problem = Problem("Vn", equations, [-90, 1 / (1 + math.exp(13))], {"I": current}, runs)
     known = [("fold", "I", 4.5128676303), ("hopf", "I", 54.1880392498), ("homoclinic", "I", 3.09194701)]
     return Case(
-        "persistent sodium", lambda: mediant.load("persistent-sodium").set(tau=0.16), {"I": (-100, 100)}, [problem], known
+        "persistent sodium",
+        lambda: mediant.load("persistent-sodium").set(tau=0.16),
+        {"I": (-100, 100)},
+        [problem],
+        known,
     )
 
 
@@ -177,20 +183,20 @@ def ring() -> Case:
     ode = {}
     for k in range(CELLS):
         coupling = f"(v{(k - 1) % CELLS} - 2*v{k} + v{(k + 1) % CELLS})/20"
-        ode |= {f"v{k}": f"v{k}*(0.1 - v{k})*(v{k} - 1) - w{k} + I + {coupling}", f"w{k}": f"(v{k} - 2*w{k})/100"}
+        ode |= {f"v{k}": f"v{k}*(0.1 - v{k})*(v{k} - 1) - w{k} + I + {coupling}", f"w{k}": f"(v{k} - w{k})/10"}
     equations = """
 associate (v => u(1::2), w => u(2::2))
 f(1::2) = v*(0.1d0 - v)*(v - 1) - w + I + (cshift(v, -1) - 2*v + cshift(v, 1))/20
-f(2::2) = (v - 2*w)/100
+f(2::2) = (v - w)/10
 end associate"""
     runs = [
-        rest("I", 0.5, DSMAX=0.14),
-        cycles("spikes", "I", ("rest", "HB"), DS=0.007, DSMAX=0.14, NTST=50, UZR={PERIOD: [64.2]}, STOP=["UZ2"]),
+        rest("I", 0.2, DSMAX=0.1),
+        cycles("spikes", "I", ("rest", "HB"), DS=0.05, DSMAX=0.3, NTST=20, UZSTOP={"I": [0.2]}),
     ]
     problem = Problem([], equations, [0] * len(ode), {"I": 0}, runs)
-    known = [("hopf", "I", 0.0319436797107), ("cycle-fold", "I", 0.031594342389)]
-    name, two = f"ring of {CELLS} cells", {"max_branches": 2}
-    return Case(name, lambda: mediant.Model(ode=ode, parameters={"I": 0}), {"I": (0, 0.5)}, [problem], known, two)
+    known = [("hopf", "I", 0.10572400825838), ("mark", PERIOD, 22.274257719148)]
+    name, two = f"ring of {CELLS} cells", {"max_branches": 2, "at": {"I": 0.2}}
+    return Case(name, lambda: mediant.Model(ode=ode, parameters={"I": 0}), {"I": (0, 0.2)}, [problem], known, two)
 
 
 def suite() -> list[Case]:

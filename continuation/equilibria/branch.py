@@ -109,13 +109,20 @@ class EquilibriumProblem(SteadyProblem):
             # The tangent at a branch point is noise, so it takes the last one's.
             exact = point._replace(u=crossing, tangent=self.records[-2].tangent)
             self._name("branch-point", exact, int((np.abs(spectrum) < REAL).sum()))
-        elif event <= DETERMINANT and abs(point.tests[event]) < CRITICAL and abs(point.tests[TURN]) < NEARLY_CRITICAL:
+        elif (
+            event <= DETERMINANT
+            and abs(point.tests[event]) < CRITICAL
+            and np.abs(point.tests[:RANKED]).max() < NEARLY_CRITICAL
+        ):
             self._name("fold", point, 1)
         else:
             self.drop()
 
     def branch_point(self, point: Point) -> Floats | None:
-        return branch_point_near(self.field, point.u, self.gauge.sizes(point.u))
+        crossing = branch_point_near(self.field, point.u, self.gauge.sizes(point.u))
+        # A multiple branch point is sharp only on the symmetric branch.
+        known = None if crossing is None else self.known_crossing(point, multiplicity=2)
+        return crossing if known is None else known
 
     def criticality(self, point: Point, frequency: float, multiplicity: int) -> dict[str, Any]:
         return hopf_details(self.field, point.u, self.gauge.sizes(point.u), frequency, multiplicity)
@@ -123,10 +130,11 @@ class EquilibriumProblem(SteadyProblem):
     def _is_at_bound(self, point: Point) -> bool:
         return min(point.u[-1] - self.control.lower[0], self.control.upper[0] - point.u[-1]) < ON_BOUND * self.span
 
-    def known_crossing(self, point: Point) -> Floats | None:
-        """A branch point near this point that another branch has found."""
+    def known_crossing(self, point: Point, multiplicity: int = 1) -> Floats | None:
+        """A branch point near this point that another branch has found, of at least this multiplicity."""
         for landmark in self.task.landmarks:
             known = landmark.kind == "branch-point" and landmark.on == self.kind
+            known &= landmark.details.get("multiplicity", 1) >= multiplicity
             if known and self.gap(point.u, landmark.solution.point.u) < NEAR_CROSSING:
                 return landmark.solution.point.u
         return None

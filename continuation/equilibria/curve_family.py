@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from continuation.engine import Point
-from continuation.equilibria.curves import BorderCurve, BranchPointCurve, Curve, FoldCurve, HopfCurve
+from continuation.equilibria.crossing_curves import SINGULAR, BranchPointCurve, SymmetricBranchPointCurve
+from continuation.equilibria.curves import BorderCurve, Curve, FoldCurve, HopfCurve
 from continuation.equilibria.field import ModelField
 from continuation.equilibria.problem import ON_BORDER, REAL, Place, eigenvalues
 from continuation.equilibria.search import EDGE, Search
@@ -85,10 +86,9 @@ class EquilibriumCurves:
         """The curves that may pass through a point."""
         n, scale = field.size, self.gauge.frame.scale
         scaled = field(u)[1] * scale / scale[:n, None] / self.gauge.rate
-        if kind in WITH_ZERO and landmark.details.get("multiplicity", 1) > 1:
-            self.task.warn(
-                "Curves on which several real eigenvalues are zero together, by symmetry, were not followed."
-            )
+        zeros = int((np.linalg.svd(scaled[:, :n], compute_uv=False) < SINGULAR).sum())
+        if kind in WITH_ZERO and (zeros > 1 or (kind == "branch-point" and "multiplicity" in landmark.details)):
+            yield SymmetricBranchPointCurve, max(zeros, landmark.details.get("multiplicity", 1))
         elif kind in WITH_ZERO:
             left = np.linalg.svd(scaled[:, :n])[0][:, -1]
             if kind != "branch-point" and np.abs(left @ scaled[:, n:]).max() > ON_AXIS:

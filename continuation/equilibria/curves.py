@@ -1,11 +1,13 @@
-"""Curves of folds, branch points, Hopf points and borders of equilibria in two parameters.
+"""Curves of folds, Hopf points and borders of equilibria in two parameters.
 
 Each adds to f = 0 one scalar condition whose gradient is exact, so the unknowns stay the state and the parameters.
 """
 
 import math
 from abc import abstractmethod
-from typing import Any, NamedTuple, cast
+from collections.abc import Callable, Sequence
+from itertools import combinations
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +27,7 @@ NOISE = 1e-8  # The tests are taken from the last linearization, which is up to 
 FIRST_STEP = 2e-3  # Short, since a curve may start on a special point, where some tests have no sign yet.
 VANISHED = 1e-5  # A test that is larger where it changes sign has a pole or a jump there.
 STILL = 1e-11  # A smaller ω² is zero.
-PERSISTS = 1e-7
+NEARLY_ZERO = 1e-3
 REAL_CANDIDATES = 4
 
 
@@ -33,10 +35,6 @@ class Notes(NamedTuple):
     chart: Any  # what the condition must know to be evaluated near this point
     others: Spectrum  # the eigenvalues that the condition does not hold on the axis, by falling real part
     lyapunov: float = math.nan
-
-
-def _notes(point: Point) -> Notes:
-    return cast(Notes, point.notes)
 
 
 class Curve(SteadyProblem):
@@ -73,6 +71,19 @@ class Curve(SteadyProblem):
         direction[: len(right)] = right
         return (left / (self.scale[: self.n] * self.gauge.rate)) @ self.field.bend(u, direction * self.scale)
 
+    def restricted(self, u: Floats, choose: Callable[[Spectrum], Sequence[int]]) -> tuple[Floats, Spectrum, Floats]:
+        """The Jacobian on the invariant subspace of some eigenvalues; the others; and the gradient of its trace."""
+        schur, _, real, imaginary, basis, _, _ = dgees(lambda re, im: 0, self.scaled[:, : self.n])
+        flags, left = np.zeros(self.n, dtype=np.int32), basis.T
+        flags[list(choose(real + 1j * imaginary))] = 1
+        if (count := int(flags.sum())) < self.n:
+            schur, basis, real, imaginary, count, *_ = dtrsen(flags, schur, basis, job="N")
+        if count < self.n:
+            coupling, shrunk, _ = dtrsyl(schur[:count, :count], schur[count:, count:], schur[:count, count:], isgn=-1)
+            left = basis.T[:count] + (coupling / shrunk) @ basis.T[count:]
+        gradient = np.add.reduce([self.bent(u, left[k], basis[:, k]) for k in range(count)])
+        return schur[:count, :count], real[count:] + 1j * imaginary[count:], gradient
+
     def observed(self, u: Floats, own: tuple[float, ...], notes: Notes) -> tuple[Floats, Any]:
         others = np.sort(notes.others)[::-1]
         others /= self.unit(np.append(others, 0) * self.gauge.rate) / self.gauge.rate
@@ -87,24 +98,29 @@ class Curve(SteadyProblem):
         return spectrum[1:]
 
     def describe(self, point: Point) -> dict[str, Any]:
-        return {**super().describe(point), "stable": bool((_notes(point).others.real < NOISE).all())}
+        return {**super().describe(point), "stable": bool((point.notes.others.real < NOISE).all())}
 
     def adapt(self, point: Point) -> Point:
-        self.chart = _notes(point).chart
+        self.chart = point.notes.chart
         return point
 
     def begin(self, start: Point) -> None:
-        self.chart = _notes(start).chart
+        self.chart = start.notes.chart
 
     def begin_at(self, index: int) -> None:
-        self.chart = _notes(self.points[index]).chart
+        self.chart = self.points[index].notes.chart
 
     def judge(self, point: Point, event: int) -> None:
         self.name(self.kind_at(point, event) if abs(point.tests[event]) < VANISHED else None, point)
 
+    def conclude(self, ending: str) -> str:
+        """A curve of solutions with less symmetry ends where they join one with more."""
+        merges = (np.abs(self.records[-1].notes.others) < NEARLY_ZERO).any() and self.kind != "hopf"
+        return "branch-point" if ending == "stalled" and merges else super().conclude(ending)
+
     def kind_at(self, point: Point, event: int) -> str | None:
         """What another eigenvalue's crossing makes of a zero one."""
-        if abs(_notes(point).others[event - self.OWN_TESTS].imag) > REAL:
+        if abs(point.notes.others[event - self.OWN_TESTS].imag) > REAL:
             return "zero-hopf"
         # Two independent null vectors mean that two curves merely cross, as in uncoupled systems.
         matrix = (self.field(point.u)[1] * self._similarity)[:, : self.n]
@@ -145,62 +161,6 @@ class FoldCurve(Curve):
         return "cusp" if event == 0 else super().kind_at(point, event)
 
 
-class BranchPointCurve(Curve):
-    """Branch points last through a plane only by a symmetry or an invariant set, which makes one equation redundant.
-
-    That equation gives way to the second of the two conditions for a crossing along a line of the plane. The chart is
-    that line's direction, with the borders that go with it.
-    """
-
-    KIND = "branch-point"
-
-    def linearize(self, u: Floats) -> bool:
-        if defined := super().linearize(u):
-            row = int(np.abs(self.chart[1]).argmax())
-            self.surplus = self.residual[row] / (self.scale[row] * self.gauge.rate)
-            self.residual[row], self.matrix[row] = self.second
-        return defined
-
-    def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
-        n = self.n
-        if len(self.chart) == 1:
-            self.chart = self._chart(self.chart[0])
-        line, left, right = self.chart
-        bordered = np.zeros((n + 2, n + 2))
-        bordered[:n, : n + 1], bordered[:n, -1], bordered[n:, : n + 1] = self._along(line), left, right
-        self.second = math.nan, u
-        inverse = np.linalg.inv(bordered)
-        first, self.second = (
-            (-inverse[-1, k], self.bent(u, inverse[-1, :n], np.r_[inverse[:n, k], inverse[n, k] * line]))
-            for k in (n, n + 1)
-        )
-        return first
-
-    def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
-        across = (tangent / self.scale)[:-3:-1] * [-1, 1]
-        length = math.hypot(*across)
-        chart = self._chart(across / length) if length > REAL else self.chart
-        return self.observed(u, (), Notes(chart, self.beside_zero()))
-
-    def examine(self, point: Point, event: int) -> None:
-        if (
-            event == STEP
-            and self.linearize(point.u)
-            and abs(self.surplus) > PERSISTS * np.abs(self.scaled).max(initial=1)
-        ):
-            self.drop()
-            self.end("stalled")
-        else:
-            super().examine(point, event)
-
-    def _along(self, line: Floats) -> Floats:
-        return np.column_stack([self.scaled[:, : self.n], self.scaled[:, self.n :] @ line])
-
-    def _chart(self, line: Floats) -> tuple[Floats, Floats, Floats]:
-        left, _, right = np.linalg.svd(self._along(line))
-        return line, left[:, -1], right[-2:]
-
-
 class HopfCurve(Curve):
     """Two eigenvalues sum to zero. The chart is their product ω², by which they are known again a step later.
 
@@ -212,17 +172,9 @@ class HopfCurve(Curve):
     _coefficient = 0.0
 
     def condition(self, u: Floats, jacobian: Floats) -> tuple[float, Floats]:
-        n = self.n
-        schur, _, real, imaginary, basis, _, _ = dgees(lambda re, im: 0, jacobian[:, :n])
-        left = basis.T
-        if n > 2:
-            chosen = _critical_pair(real, imaginary, self.chart)
-            schur, basis, real, imaginary, *_ = dtrsen(chosen, schur, basis, job="N")
-            coupling, shrunk, _ = dtrsyl(schur[:2, :2], schur[2:, 2:], schur[:2, 2:], isgn=-1)
-            left = basis.T[:2] + (coupling / shrunk) @ basis.T[2:]
-        self.product = schur[0, 0] * schur[1, 1] - schur[0, 1] * schur[1, 0]
-        self.others = real[2:] + 1j * imaginary[2:]
-        return schur[0, 0] + schur[1, 1], self.bent(u, left[0], basis[:, 0]) + self.bent(u, left[1], basis[:, 1])
+        block, self.others, gradient = self.restricted(u, lambda spectrum: _critical_pair(spectrum, self.chart))
+        self.product = block[0, 0] * block[1, 1] - block[0, 1] * block[1, 0]
+        return block[0, 0] + block[1, 1], gradient
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
         frequency, others, value = math.sqrt(max(self.product, 0.0)), self.others, math.nan
@@ -252,7 +204,7 @@ class HopfCurve(Curve):
         return {
             **super().describe(point),
             "period": period,
-            "lyapunov": _notes(point).lyapunov if frequency else math.nan,
+            "lyapunov": point.notes.lyapunov if frequency else math.nan,
         }
 
     def frequency(self, point: Point) -> float:
@@ -268,32 +220,30 @@ class HopfCurve(Curve):
     def kind_at(self, point: Point, event: int) -> str | None:
         if event == 1:
             return "bautin"
-        return "hopf-hopf" if abs(_notes(point).others[event - self.OWN_TESTS].imag) > REAL else "zero-hopf"
+        return "hopf-hopf" if abs(point.notes.others[event - self.OWN_TESTS].imag) > REAL else "zero-hopf"
 
     def note(self, kind: str, **details: Any) -> Landmark:
         landmark, point = super().note(kind, **details), self.records[-1]
         if kind == "bogdanov-takens" or not self.frequency(point):
             landmark.period = None
-        elif kind == "mark" and math.isfinite(_notes(point).lyapunov):
+        elif kind == "mark" and math.isfinite(point.notes.lyapunov):
             landmark.details.update(hopf_details(self.field, point.u, self.scale, self.frequency(point), 1))
         return landmark
 
 
-def _critical_pair(real: Floats, imaginary: Floats, product: float) -> NDArray[np.int32]:
-    """Flags on the two eigenvalues, conjugate or both real, that are most like a pair with this product and no sum."""
-    spectrum = (real + 1j * imaginary).tolist()
-    small = sorted(np.flatnonzero(imaginary == 0).tolist(), key=lambda k: abs(spectrum[k]))[:REAL_CANDIDATES]
-    pairs = [(k, k + 1) for k in np.flatnonzero(imaginary > 0).tolist()] + [
-        (j, k) for j in small for k in small if j < k
-    ]
+def _critical_pair(values: Spectrum, product: float) -> tuple[int, int]:
+    """The two eigenvalues, conjugate or both real, that are most like a pair with this product and no sum."""
+    if len(values) == 2:
+        return 0, 1
+    spectrum = values.tolist()
+    small = sorted(np.flatnonzero(values.imag == 0).tolist(), key=lambda k: abs(spectrum[k]))[:REAL_CANDIDATES]
+    pairs = [(k, k + 1) for k in np.flatnonzero(values.imag > 0).tolist()] + list(combinations(small, 2))
 
     def unlikeness(pair: tuple[int, int]) -> float:
         a, b = spectrum[pair[0]], spectrum[pair[1]]
         return 3 * abs(a + b) + abs(complex((a * b).real) ** 0.5 - complex(product) ** 0.5)
 
-    chosen = np.zeros(len(real), dtype=np.int32)
-    chosen[list(min(pairs, key=unlikeness))] = 1
-    return chosen
+    return min(pairs, key=unlikeness)
 
 
 class BorderCurve(Curve):

@@ -17,6 +17,8 @@ from systems.jit import Floats
 from systems.system import System
 
 SURELY_ON = 2e-5  # A root this near to a branch is not tried as a seed.
+BRANCHES_PER_ROUND = 3
+MOST_IDLE_ROUNDS = 10
 MOSTLY = 0.9
 RADII = (3e-2, 3e-3)  # of the spheres round a branch point on which its branches are sought
 DIRECTIONS = 8  # on each sphere, for two branches; each further null vector triples them
@@ -50,7 +52,12 @@ class Equilibria:
                 "If they form a line, as with a symmetry or a nonlinear conserved quantity, eliminate one variable."
             )
         yield from self._seeds(self.finder.roots)
-        yield from self._seeds(self.finder.more_roots())
+        # The more branches a model has, the longer the search must go on without a new one.
+        idle = 0
+        while idle <= min(len(self.traced) // BRANCHES_PER_ROUND, MOST_IDLE_ROUNDS):
+            known = len(self.traced)
+            yield from self._seeds(self.finder.more_roots([old.path for old in self.traced]))
+            idle = idle + 1 if len(self.traced) == known else 0
 
     def seeds_at(self, landmark: Landmark) -> Iterable[Seed]:
         finder, place = self.finder, landmark.solution

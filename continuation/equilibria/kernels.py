@@ -14,6 +14,7 @@ SEARCH_ITERATIONS = 40
 RELAXATION_ITERATIONS = 60  # more, over which the time step grows by a factor of 1e13
 RELAXATION_DECAY = 0.6
 CONVERGED = 1e-10
+LONGEST_STEP = 0.08  # No step of a path moves the last parameter by more than this share of its range.
 ZERO = 1e-14
 SINGULAR_PIVOT = 1e-12
 OUTWARD = 3.0  # A variable's size grows this fast with its distance from its usual value.
@@ -280,6 +281,8 @@ def nearest_on_path(
     for i in range(len(points)):
         least, steps[i] = math.inf, -1
         for k in range(len(path) - 1):
+            if (points[i, -1] - path[k, -1]) ** 2 * weights[i, -1] > LONGEST_STEP**2:
+                continue
             distance = _nearest_in_step(points[i], path, tangents, k, weights[i], periods, trial)
             if distance < least:
                 least, steps[i] = distance, k

@@ -1,6 +1,7 @@
 """Equilibria from nothing: roots from many starts across the range, and from them the sizes of the variables."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +14,15 @@ from systems.jit import Floats, Integers
 STATIONS = 12  # parameter values at which roots are sought before anything is known of the variables' sizes
 BLIND_STARTS = 24  # at each of them
 DECADES = 4.0  # Those starts are up to this many powers of ten larger or smaller than the model's own.
-STARTS = 240  # of each method, once the sizes are known
+STARTS = 120  # of each method in a round, once the sizes are known
+AT_ENDS = 0.2
+INSET = 2e-5
 FULL_EFFORT = 16  # Above this many variables there are fewer starts.
 LEAST_EFFORT = 0.1
 GOLDEN = (math.sqrt(5) - 1) / 2
 NOISE = 1e-13  # A root's coordinate below this share of the variable's size is zero.
 FAR = 1e6  # A variable this many times beyond all roots found has run off to infinity.
+OUTLYING = 10 / FAR  # as a share of that
 EDGE = 1e-9  # Whole lines of equilibria are common where a range starts at zero, and of no interest.
 
 
@@ -54,7 +58,7 @@ class Search:
         center, scale, _ = self.gauge.frame
         return np.maximum(scale, np.abs(center))[: self.n]
 
-    def more_roots(self) -> Floats:
+    def more_roots(self, paths: Sequence[Floats]) -> Floats:
         """Roots from starts of the right size, each at a parameter value of its own."""
         count, random = int(STARTS * self.effort), self.random
         found = []
@@ -64,7 +68,18 @@ class Search:
             about = self.gauge.frame.center[: self.n] + width * self.scales * random.normal(size=shape)
             positive = self.scales * 10 ** random.uniform(-2, 1, size=shape)
             states = np.where(random.random((shape[0], 1)) < 0.6, about, positive)
-            found.append(self.settled(np.hstack([states, self._parameters(random.random(shape[0]))]), method))
+            # A branch that only just enters the range is there at its end.
+            shares = np.clip(random.uniform(-AT_ENDS, 1 + AT_ENDS, shape[0]), INSET, 1 - INSET)
+            found.append(self.settled(np.hstack([states, self._parameters(shares)]), method))
+        if paths:
+            # A network's states tend to be new combinations of the values that its variables take in other states.
+            known = np.vstack(paths)
+            known = known[(np.abs(known) < self.gauge.horizon * OUTLYING).all(axis=1)]
+            for method in (NEWTON, NEAREST) if len(known) else ():
+                starts = known[random.integers(len(known), size=count)]
+                donors = known[random.integers(len(known), size=starts.shape), np.arange(starts.shape[1])]
+                starts = np.where(random.random(starts.shape) < min(0.5, 2 / self.n), donors, starts)
+                found.append(self.settled(starts, method))
         return np.vstack(found)
 
     def settled(self, starts: Floats, method: int) -> Floats:
