@@ -21,7 +21,8 @@ LOCATION_GAIN = 1e-3  # Events are solved for this much more tightly than steps.
 LARGEST_GROWTH = 2.0
 CAUTION = 0.8
 FINE_STEP = 1e-6  # Below this only the geometry can refuse a step: test functions need not be smooth.
-APPROACH = 0.95  # The share of the way taken towards a bound on which there is no solution.
+APPROACH = 0.98  # The share of the way taken towards a bound on which there is no solution.
+HOPELESS = 3.0  # A landing on a bound that is this strained will not be mended by a shorter step.
 REACHED = 1e-7  # Nearer than this to such a bound, the curve has run up to it.
 
 # What `Problem.visit` is told, besides the index of a test function that vanished.
@@ -277,14 +278,12 @@ def _hides_a_level(here: Point, there: Point, length: float, control: Control) -
 @either_way
 def _hides_two_zeros(earlier: Floats, before: float, here: Point, there: Point, length: float, noise: float) -> bool:
     """Whether the parabola through a test function's last three values dips towards zero unseen within the step."""
-    slope = (there.tests - here.tests) / length
-    bend = (slope - (here.tests - earlier) / before) / (length + before)
-    sag = bend * (0.25 * length * length)
-    # Four times the sag is allowed for, since a parabola is only a rough picture of a test function.
-    for k in np.nonzero(np.abs(sag) > 0.25 * np.minimum(np.abs(here.tests), np.abs(there.tests)) + noise)[0]:
-        a, b, dip = here.tests[k], there.tests[k], 4.0 * sag[k]
-        turns_inside = a * b > 0.0 and dip * a > 0.0 and abs(b - a) < 4.0 * abs(dip)
-        if turns_inside and min(abs(a), abs(b)) > noise and a * (0.5 * (a + b) - dip - (b - a) ** 2 / (16.0 * dip)) < 0:
+    for k in range(len(earlier)):
+        a, b = here.tests[k], there.tests[k]
+        # Four times the parabola's sag is allowed for, since it is only a rough picture of a test function.
+        dip = ((b - a) * before - (a - earlier[k]) * length) * (length / (before * (length + before)))
+        turns_inside = abs(b - a) < 4.0 * abs(dip) and a * b > 0.0 and dip * a > 0.0 and min(abs(a), abs(b)) > noise
+        if turns_inside and a * (0.5 * (a + b) - dip - (b - a) ** 2 / (16.0 * dip)) < 0:
             return True
     return False
 
@@ -373,16 +372,14 @@ def follow(problem: Problem, start: Point, control: Control) -> Ending:
                     bend = np.zeros(len(here.u))
                 step = min(step, length * LARGEST_GROWTH) if length < step else step
                 step = min(step * min(LARGEST_GROWTH, CAUTION / max(strain, 0.1)), control.largest_step)
-                barred = barred and length == APPROACH * room
-                if barred and room - length < REACHED:
-                    return Ending.UNDEFINED
+                barred = barred and length == APPROACH * room and room - length >= REACHED
                 continue
 
-        if landing and failure != Ending.NONE:
+        if landing and strain > HOPELESS:
             barred = True
         else:
             step, barred = length * (max(0.3, CAUTION / strain) if 1.0 < strain < math.inf else 0.5), False
-        if room < REACHED and failure != Ending.NONE:
+        if room < REACHED:
             return Ending.UNDEFINED
         if step < control.smallest_step:
             return Ending.UNDEFINED if failure == Ending.UNDEFINED else Ending.STALLED

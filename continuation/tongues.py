@@ -1,19 +1,20 @@
 """The regions of a parameter plane in which periodic orbits are stable, with their edges continued as curves.
 
-The steps along one line seed the edges. A coarse grid of simulations then checks the result: an attractor that no region
-holds, or a rotation that no region has, sends the search along another line.
+The steps along one line seed the edges. A coarse grid of simulations then checks the result: an attractor that no
+region holds, or a rotation that no region has, sends the search along another line.
 """
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
+from itertools import islice
 
 import numpy as np
 
 from continuation.branches import Branch, Findings, Region
 from continuation.engine import MARK
 from continuation.shooting.edges import ON_CURVE, Edge, Edges, key_of
-from continuation.shooting.line import HAIR, Line
+from continuation.shooting.line import HAIR, MOST_STEPS, Line
 from continuation.shooting.outlines import is_inside, rings_of
 from continuation.shooting.prospecting import Prospector, Sample
 from continuation.shooting.reporting import INTERRUPTED, described, shortfalls, special_point, unfinished
@@ -48,53 +49,51 @@ class _Plane:
         grid = self.prospector.probe(points)
         samples = grid + self.prospector.probe_elsewhere(grid)
         self.strays = {k: sample for k, sample in enumerate(samples) if self.prospector.is_seed(sample)}
-        spanned = {line: self._rotations_on(line, grid) for line in np.ndindex(2, GRID)}
-        self.missing = set().union(*spanned.values())
+        spanned = self._rotations_spanned(grid)
         routine, fruitless = [] if self.prospector.is_scalar_flow else list(ROUTINE_LINES), 0
         while len(self._searched) < MOST_LINES:
-            if fruitless >= FRUITLESS_LINES:
-                spanned = {}
-            line = self._best_line(spanned) or next((line for line in routine if line not in self._searched), None)
+            line = self._best_line(spanned if fruitless < FRUITLESS_LINES else {})
+            line = line or next((line for line in routine if line not in self._searched), None)
             if line is None:
                 break
-            before = len(self.missing)
+            before = len(self.names)
             self._search_along(line)
-            fruitless += len(self.missing) == before
+            fruitless += len(self.names) == before
 
-    def _rotations_on(self, line: GridLine, grid: list[Sample]) -> frozenset[Fraction]:
-        """The wanted rotations between the least and the greatest that were seen on a line."""
-        axis, place = line
-        samples = grid[place::GRID] if axis == 0 else grid[place * GRID : (place + 1) * GRID]
-        seen = [(sample.rotation, sample.doubt) for sample in samples if sample.rotation is not None]
-        if not seen:
-            return frozenset()
-        ceiling = Fraction(min(self.prospector.ceiling, 2**53)) + HAIR
-        low, high = (
-            max(min(r + doubt for r, doubt in seen), -ceiling),
-            min(max(r - doubt for r, doubt in seen), ceiling),
-        )
-        return frozenset(fractions_between(low, high, self.prospector.max_period) if low < high else ())
+    def _rotations_spanned(self, grid: list[Sample]) -> dict[GridLine, tuple[float, float]]:
+        """The least and the greatest rotation that each line surely has. All between them count as missing."""
+        known = [(sample.rotation, sample.doubt) for sample in grid]
+        table = np.array([(np.nan, 0) if r is None else (float(r), float(doubt)) for r, doubt in known])
+        rotations, doubts = table.T.reshape(2, GRID, GRID)
+        ceiling, spanned = self.prospector.ceiling + float(HAIR), {}
+        for axis in range(2):
+            lows = np.fmax(np.fmin.reduce(rotations + doubts, axis=axis, initial=np.inf), -ceiling)
+            highs = np.fmin(np.fmax.reduce(rotations - doubts, axis=axis, initial=-np.inf), ceiling)
+            spanned.update({(axis, k): (lows[k], highs[k]) for k in range(GRID) if lows[k] < highs[k]})
+        if spanned:
+            low, high = (Fraction(f(span[k] for span in spanned.values())) for k, f in enumerate((min, max)))
+            self.missing = set(islice(fractions_between(low, high, self.prospector.max_period), MOST_STEPS))
+        return spanned
 
     def _lines_through(self, number: int) -> tuple[GridLine, GridLine]:
         first, second = divmod(number % GRID**2, GRID)
         return (0, second), (1, first)
 
-    def _best_line(self, spanned: Mapping[GridLine, frozenset[Fraction]]) -> GridLine | None:
+    def _best_line(self, spanned: Mapping[GridLine, tuple[float, float]]) -> GridLine | None:
         """The line that promises the most regions; of those, the one where simulation finds them most readily."""
-        kinds: dict[GridLine, set[object]] = defaultdict(set)
+        kinds: dict[GridLine, set[tuple[int, float]]] = defaultdict(set)
         for number, sample in self.strays.items():
             for line in self._lines_through(number):
-                kinds[line].add((sample.length, sample.rotation))
-        promise = {
-            line: (len(self.missing & spanned.get(line, frozenset())), len(kinds[line]), -abs(line[1] - GRID // 2))
-            for line in {*spanned, *kinds} - self._searched
-        }
-        best = max(
-            sorted(promise),
-            key=lambda line: (promise[line][0] * bool(kinds[line] or not self.strays), *promise[line][1:]),
-            default=None,
-        )
-        return best if best and any(promise[best][:2]) else None
+                kinds[line].add((sample.length, float(sample.rotation or 0)))
+        missing = np.sort(np.array([float(rotation) for rotation in self.missing]))
+
+        def promise(line: GridLine) -> tuple[int, int, int]:
+            first, last = np.searchsorted(missing, spanned.get(line, (0, 0)))
+            is_locked = bool(kinds[line]) or not self.strays  # On a degenerate side nothing may be stable.
+            return int(last - first) * is_locked, len(kinds[line]), -abs(line[1] - GRID // 2)
+
+        best = max(sorted({*spanned, *kinds} - self._searched), key=promise, default=None)
+        return best if best and any(promise(best)[:2]) else None
 
     def _search_along(self, line: GridLine) -> None:
         self._searched.add(line)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import pairwise
-from math import floor
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -36,24 +35,29 @@ def parents(fraction: Fraction) -> tuple[Fraction, ...]:
     return left, Fraction(p - left.numerator, q - denominator)
 
 
+def _simplest(a: int, b: int, c: int, d: int) -> tuple[int, int]:
+    """Between a/b and c/d, by their continued fractions; d is 0 for infinity."""
+    whole = a // b
+    if (whole + 1) * d < c:
+        return whole + 1, 1
+    p, q = _simplest(d, c - whole * d, b, a - whole * b)
+    return whole * p + q, p
+
+
 def simplest_between(low: Fraction, high: Fraction) -> Fraction:
     """The fraction of least denominator strictly between two others; of several integers, the lowest."""
-    whole = floor(low)
-    if whole + 1 < high:
-        return Fraction(whole + 1)
-    if low == whole:
-        return whole + Fraction(1, floor(1 / (high - whole)) + 1)
-    return whole + 1 / simplest_between(1 / (high - whole), 1 / (low - whole))
+    return Fraction(*_simplest(*low.as_integer_ratio(), *high.as_integer_ratio()))
 
 
 def fractions_between(low: Fraction, high: Fraction, max_denominator: int) -> Iterator[Fraction]:
     """Every fraction strictly between two others, up to a denominator, each before its descendants."""
-    gaps = [(low, high)]
+    gaps = [(*low.as_integer_ratio(), *high.as_integer_ratio())] if low < high else []
     while gaps:
-        low, high = gaps.pop()
-        if (middle := simplest_between(low, high)).denominator <= max_denominator:
-            yield middle
-            gaps += [(middle, high), (low, middle)]
+        a, b, c, d = gaps.pop()
+        p, q = _simplest(a, b, c, d)
+        if q <= max_denominator:
+            yield Fraction(p, q)
+            gaps += [(p, q, c, d), (a, b, p, q)]
 
 
 def word_of(fraction: Fraction) -> str:

@@ -36,6 +36,7 @@ class Walker(NamedTuple):
     flow: Flow
     windows: Windows
     legs: Legs
+    most_resets: float = np.inf  # in one iteration
     recording: bool = False
     recorded: int = 0
     count: int = 0  # the last iteration's resets or turns, or its piece's symbol
@@ -145,8 +146,8 @@ def _flow_to_return(walker: Walker) -> Outcome:
                     return Outcome.AT_REST if flow.travel < LEAST_TRAVEL else outcome
                 _open_leg(walker)
                 opened = flow.t if flow.code.autonomous else 0.0
-        if outcome != Outcome.FINE:
-            return outcome
+        if outcome != Outcome.FINE or flow.resets > walker.most_resets:
+            return Outcome.TOO_FAST if outcome == Outcome.FINE else outcome
         if flow.t >= until:
             return Outcome.AT_REST if flow.code.autonomous else _end_period(walker)
 
@@ -170,7 +171,7 @@ def iterate(walker: Walker) -> Outcome:
     """Apply the map once, to the sensitivities too. Sets `count` and `duration`."""
     flow = walker.flow
     if walker.windows.count and not walker.recording:
-        outcome = tabulated_return(flow, walker.windows)
+        outcome = tabulated_return(flow, walker.windows, walker.most_resets)
         walker.count, walker.duration = flow.resets, flow.constants[0]
         return outcome
     flow.resets = 0

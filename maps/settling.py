@@ -8,7 +8,7 @@ from maps.returns import Walker, iterate, resume
 from maps.windows import tabulate
 from systems.flow.driver import begin, forget, read_constants, seed_sensitivities
 from systems.flow.state import Flow, Outcome, rescale
-from systems.jit import Floats, Integers, borrow, entry, kernel
+from systems.jit import Floats, Integers, borrow, kernel, scalar_entry
 from systems.linear import factorize, log_spectral_radius, substitute
 
 NEWTON_ITERATIONS = 10
@@ -157,7 +157,7 @@ def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, 
         outcome = iterate(walker)
         search.elapsed += walker.duration
         fast = fast + 1 if abs(walker.count) > search.highest_count else 0
-        if outcome != Outcome.FINE or fast == FAST_RUN or abs(walker.count) > FAST_RUN * search.highest_count:
+        if outcome != Outcome.FINE or fast == FAST_RUN:
             return (Outcome.TOO_FAST if outcome == Outcome.FINE else outcome), 0, float(walker.count), np.nan
         age += 1
         distance = _distance(flow, search.anchor)
@@ -187,7 +187,7 @@ def _average(walker: Walker, search: Search) -> tuple[Outcome, float, float]:
     flow.rows = 2
     for i in range(n):
         flow.y[n + i] = np.cos(1.0 + 2.0 * i) * _size(flow, i)
-    count, duration, growth = 0, 0.0, 0.0
+    count, duration, growth, product = 0, 0.0, 0.0, 1.0
     for k in range(-(search.averaged // 16) - 1, search.averaged):  # The first few only align the tangent.
         outcome = iterate(walker)
         search.elapsed += walker.duration
@@ -199,8 +199,10 @@ def _average(walker: Walker, search: Search) -> tuple[Outcome, float, float]:
         for i in range(n):
             flow.y[n + i] = flow.y[n + i] / norm if norm > 0.0 else 0.0
         if k >= 0:
-            count, duration, growth = count + walker.count, duration + walker.duration, growth + np.log(norm)
-    return Outcome.FINE, count / max(search.averaged, 1), growth / duration
+            count, duration, product = count + walker.count, duration + walker.duration, product * norm
+            if not 1e-100 < product < 1e100:
+                growth, product = growth + np.log(product), 1.0
+    return Outcome.FINE, count / max(search.averaged, 1), (growth + np.log(product)) / duration
 
 
 @kernel
@@ -229,7 +231,9 @@ def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> Non
             resume(flow, True)
         outcome, length, rotation, exponent = _seek(walker, search, state)
     if outcome == Outcome.FINE and not length:
+        walker.most_resets, most_resets = np.inf, walker.most_resets
         outcome, rotation, exponent = _average(walker, search)
+        walker.most_resets = most_resets
     if not length:
         _copy(flow.y, state, flow.size)
     if outcome != Outcome.FINE and outcome != Outcome.TOO_FAST:
@@ -259,13 +263,14 @@ def _record_cell(walker: Walker, cells: Cells, counts: Integers, points: Floats)
     cells.outcomes[0] = outcome.value
 
 
-@entry
+@scalar_entry
 def run(workspace: Walker, settings: Search, table: Cells, slots: Integers, counts: Integers, points: Floats) -> int:
     """Settle every cell; or, given room for `counts`, record that many iterations and return the number of legs.
 
     The two jobs share an entry so that the integrator is assembled once for both.
     """
     walker, search, cells = borrow(workspace), borrow(settings), borrow(table)
+    walker.most_resets = FAST_RUN * search.highest_count
     for cell in range(len(cells.lengths)):
         for k in range(len(slots)):
             walker.flow.arguments[slots[k]] = cells.values[cell, k]

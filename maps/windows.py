@@ -1,8 +1,8 @@
 """The stroboscopic map of a one-variable affine model that fires and resets, as a table of affine pieces.
 
 Between two clock events the field is a x + b, and the flow over that window is affine in x. A reset from the threshold
-to a fixed value multiplies what lies beyond the threshold by the ratio of the field at the two, whenever it happens. So a
-forcing period costs a few multiplications, and no spike time is ever needed.
+to a fixed value multiplies what lies beyond the threshold by the ratio of the field at the two, whenever it happens.
+So a forcing period costs a few multiplications, and no spike time is ever needed.
 """
 
 from typing import NamedTuple
@@ -83,7 +83,7 @@ def tabulate(flow: Flow, windows: Windows) -> None:
 
 
 @kernel
-def tabulated_return(flow: Flow, windows: Windows) -> Outcome:
+def tabulated_return(flow: Flow, windows: Windows, most_resets: float) -> Outcome:
     """Apply the stroboscopic map, to the derivative too if one is carried."""
     x, slope, resets = windows.sign * flow.y[0], 1.0, 0
     for k in range(windows.count):
@@ -91,8 +91,9 @@ def tabulated_return(flow: Flow, windows: Windows) -> Outcome:
         while x >= windows.threshold and 0.0 < windows.saltation[k] < np.inf:
             x, slope = windows.restart + windows.saltation[k] * (x - windows.threshold), slope * windows.saltation[k]
             resets += 1
-            if resets > MOST_RESETS:
-                return Outcome.EXHAUSTED
+            if resets > most_resets or resets > MOST_RESETS:
+                flow.resets = resets
+                return Outcome.EXHAUSTED if resets > MOST_RESETS else Outcome.TOO_FAST
     flow.y[0], flow.resets = windows.sign * x, resets
     if flow.rows > 1:
         flow.y[1] *= slope

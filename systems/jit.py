@@ -17,6 +17,7 @@ from typing import Any, TypeVar
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.core.codegen import JITCodeLibrary
@@ -104,33 +105,58 @@ class _FragmentCompiler(Compiler):
         return result._replace(entry_point=key)
 
 
-def _fragment(function: Any, allocates: bool) -> Any:
-    options = {**OPTIONS, "no_cpython_wrapper": True, "_nrt": allocates}
-    compiled = numba.njit(function, pipeline_class=_FragmentCompiler, **options)
+ALLOCATING_FRAGMENT = {**OPTIONS, "_nrt": True, "pipeline_class": _FragmentCompiler}
+
+
+class _ShortLoops(JITCodeLibrary):
+    """Code whose loops run over a few variables. Vectorising and unrolling them only makes it slower, to build too."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = tuning.loop_unrolling = tuning.loop_interleaving = tuning.slp_vectorization = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _ShortLoopsCompiler(Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _ShortLoops(self.state.targetctx.codegen(), "entry")
+        self.state.library.enable_object_caching()
+
+
+def entry(function: F, compiler: type[Compiler] = Compiler) -> F:
+    """Compile a function that Python may call. It may allocate, and it releases the interpreter lock."""
+    config: Any = numba.config
+    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
+    try:
+        return numba.njit(function, cache=True, nogil=True, _nrt=True, pipeline_class=compiler, **OPTIONS)
+    finally:
+        config.CACHE_DIR = users_folder
+
+
+def scalar_entry(function: F) -> F:
+    """An entry whose loops are short."""
+    return entry(function, _ShortLoopsCompiler)
+
+
+def kernel(function: F) -> F:
+    """Compile a function that only compiled code can call, and that allocates nothing."""
+    compiled: Any = numba.njit(
+        function, pipeline_class=_FragmentCompiler, no_cpython_wrapper=True, _nrt=False, **OPTIONS
+    )
     # Numba would compile a function again for each different constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
     return compiled
 
 
-def entry(function: F) -> F:
-    """Compile a function that Python may call. It may allocate, and it releases the interpreter lock."""
-    config: Any = numba.config
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
-    try:
-        return numba.njit(function, cache=True, nogil=True, _nrt=True, **OPTIONS)
-    finally:
-        config.CACHE_DIR = users_folder
-
-
-def kernel(function: F) -> F:
-    """Compile a function that only compiled code can call, and that allocates nothing."""
-    return _fragment(function, allocates=False)
-
-
 def either_way(function: F) -> F:
     """Leave a function to the interpreter when Python calls it, and compile it when compiled code does."""
-    return register_jitable(_nrt=True, pipeline_class=_FragmentCompiler, **OPTIONS)(function)
+    return register_jitable(**ALLOCATING_FRAGMENT)(function)
 
 
 @intrinsic
@@ -161,6 +187,9 @@ class _Borrowed(types.Type):
     def mangling_args(self) -> tuple[str, tuple[()]]:
         return f"Borrowed{hashlib.sha256(self.name.encode()).hexdigest()[:12]}", ()
 
+    def may_change(self, name: str) -> bool:
+        return name in self.record.instance_class._field_defaults
+
     def field_type(self, name: str) -> Any:
         """Nested named tuples are borrowed too, so that reaching into one copies nothing."""
         kind = self.record[self.record.fields.index(name)]
@@ -186,12 +215,17 @@ def _get_field(context: Any, builder: Any, kind: _Borrowed, pointer: Any, name: 
     field = cgutils.gep_inbounds(builder, pointer, 0, kind.record.fields.index(name))
     if isinstance(kind.field_type(name), _Borrowed):
         return field
-    return impl_ret_borrowed(context, builder, kind.field_type(name), builder.load(field))
+    value = builder.load(field)
+    if not kind.may_change(name):  # Else it would be read again after every store to any array.
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return impl_ret_borrowed(context, builder, kind.field_type(name), value)
 
 
 @lower_setattr_generic(_Borrowed)
 def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> None:
     kind, given = signature.args
+    if not kind.may_change(name):
+        raise TypeError(f"Only a field with a default can be assigned to, and {name} has none.")
     value = context.cast(builder, values[1], given, kind.field_type(name))
     builder.store(value, cgutils.gep_inbounds(builder, values[0], 0, kind.record.fields.index(name)))
 
@@ -199,14 +233,16 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
 @intrinsic
 def _borrow(_: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return cgutils.alloca_once_value(builder, values[0])
+        # Through an empty instruction, so that no load of a constant field is moved up above this store.
+        pointer = cgutils.alloca_once_value(builder, values[0])
+        return builder.asm(ir.FunctionType(pointer.type, [pointer.type]), "", "=r,0,~{memory}", [pointer], True)
 
     return _Borrowed(record)(record), generate
 
 
 borrow: Callable[[T], T] = _borrow
-"""In an entry, a pointer to a named tuple that the entry was given. Its scalar fields can be assigned to, and keep
-their new values until the entry returns."""
+"""In an entry, a pointer to a named tuple that the entry was given. Its fields that have defaults can be assigned to,
+and keep their new values until the entry returns."""
 
 
 @intrinsic
@@ -230,5 +266,5 @@ def compilable(protocol: type[T]) -> type[T]:
                 return getattr(self.record.instance_class, name, None)
 
             find.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
-            overload_method(_Borrowed, name, strict=False, jit_options={"_nrt": True, **OPTIONS})(find)
+            overload_method(_Borrowed, name, strict=False, jit_options=ALLOCATING_FRAGMENT)(find)
     return protocol

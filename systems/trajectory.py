@@ -12,7 +12,7 @@ from systems.flow.events import cross, settle
 from systems.flow.explicit import DEGREE
 from systems.flow.failures import failure
 from systems.flow.state import NO_GUARD, SERIES_DEGREE, Flow, Outcome
-from systems.jit import Floats, borrow, contents, entry, kernel
+from systems.jit import Floats, borrow, contents, kernel, scalar_entry
 from systems.system import System
 
 CHUNK = 1024  # steps between returns to the interpreter, where Ctrl-C is heard
@@ -88,7 +88,7 @@ def _advance(flow: Flow, until: float, before: Floats) -> Outcome:
     return outcome if flow.crossed == NO_GUARD else cross(flow)
 
 
-@entry
+@scalar_entry
 def _start(workspace: Flow, firing: bool) -> tuple[Outcome, Flow]:
     flow = borrow(workspace)
     forget(flow, flow.t, MOST_NUMBERS)
@@ -96,7 +96,7 @@ def _start(workspace: Flow, firing: bool) -> tuple[Outcome, Flow]:
     return outcome, contents(flow)
 
 
-@entry
+@scalar_entry
 def _run(workspace: Flow, until: float, resets: float, log: _Log) -> tuple[Outcome, int, Flow]:
     flow = borrow(workspace)
     outcome, count = Outcome.FINE, 0

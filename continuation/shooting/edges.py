@@ -16,6 +16,7 @@ from systems.jit import Floats
 from systems.progress import Progress
 
 ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
+LAST_CORRECTION = 2e-7  # With a border's exact Jacobian, the error left after it is about its square.
 NO_LENGTH = 1e-7
 MOST_EDGES = 2000  # of one region
 
@@ -71,6 +72,7 @@ class Edges:
         self.shooter, self._progress = shooter, progress
         self.of: dict[Name, list[Edge]] = defaultdict(list)
         self.failed: list[Lead] = []
+        self._quadratic_control = shooter.control._replace(tolerance=max(shooter.control.tolerance, LAST_CORRECTION))
 
     def scaled(self, parameters: Floats) -> Floats:
         return (parameters - self.shooter.lower) / self.shooter.ranges
@@ -121,9 +123,10 @@ class Edges:
         ]
 
     def _follow(self, lead: Lead) -> Curve | None:
+        control = self._quadratic_control if lead.kind == "border" else self.shooter.control
         likely = 0 if lead.heading is None else int(abs(lead.heading[1]) > abs(lead.heading[0]))
         for held in (likely, 1 - likely):
-            curve = self.shooter.follow(lead.cycle, lead.condition, held)
+            curve = self.shooter.follow(lead.cycle, lead.condition, held, control=control)
             if (
                 curve
                 and np.abs(self.scaled(curve.parameters[curve.origin]) - self.scaled(lead.cycle.parameters)).max()

@@ -40,8 +40,8 @@ STEPS_PER_LEG = 100_000
 class Shot(NamedTuple):
     """The legs of an orbit, worked out at one point.
 
-    `jacobians[k]` has a row for each variable of the leg's image and one for its last guard. Its columns are the
-    leg's start, the previous leg's end time, the two parameters and its own end time. Their values are in a last column.
+    `jacobians[k]` has a row for each variable of the leg's image and one for its last guard. Its columns are the leg's
+    start, the previous leg's end time, the two parameters, its own end time, and last the values themselves.
     """
 
     flow: Flow
@@ -52,10 +52,12 @@ class Shot(NamedTuple):
     margins: Floats
     gradient: Floats  # of one margin, in the columns of `jacobians`
     start_velocity: Floats
+    first_steps: Floats  # that suited each leg when it was last shot
     kink_crossings: Integers
     kink_nearest: Floats  # for each kink's guard, its local extremum nearest to zero
     time_scale: float = 1.0
     watches_kinks: bool = False
+    learns_steps: bool = True
 
 
 @kernel
@@ -124,7 +126,7 @@ def _enter(shot: Shot, nodes: Floats, k: int) -> int:
     for i in range(legs.modes.shape[1]):
         flow.arguments[flow.code.first_switch + i] = legs.modes[k, i]
     seed_sensitivities(flow, n + 1 + free_count(flow))
-    flow.crossed, flow.budget = NO_GUARD, STEPS_PER_LEG
+    flow.crossed, flow.budget, flow.h = NO_GUARD, STEPS_PER_LEG, shot.first_steps[k]
     rescale(flow, flow.y)
     if flow.code.kinked:
         settle(flow, True)
@@ -138,11 +140,13 @@ def _enter(shot: Shot, nodes: Floats, k: int) -> int:
 
 
 @kernel
-def _travel(shot: Shot, until: float, last_guard: int) -> bool:
-    flow = shot.flow
+def _travel(shot: Shot, k: int, until: float, last_guard: int) -> bool:
+    flow, is_first = shot.flow, shot.learns_steps
     may_overshoot = last_guard >= 0 and not flow.code.traits[last_guard] & (CLOCK | SECTION) and not flow.code.affine
     while flow.t != until:
         outcome = step(flow, until)
+        if is_first and flow.crossed == NO_GUARD:
+            shot.first_steps[k], is_first = min(flow.h, 10.0 * shot.time_scale), False
         if outcome == Outcome.FINE and flow.crossed != NO_GUARD:
             shot.kink_crossings[flow.crossed] += 1
             flow.watch.falling[flow.crossed] = False
@@ -236,7 +240,7 @@ def shoot(shot: Shot, nodes: Floats, k: int) -> bool:
         _add_time_rows(shot)
     else:
         shot.margins[k, DURATION] = (end - flow.t) / shot.time_scale
-        if not _travel(shot, end, last):
+        if not _travel(shot, k, end, last):
             return False
         _add_time_rows(shot)
         read_gradients(flow)
@@ -264,7 +268,7 @@ def differentiate_margin(shot: Shot, nodes: Floats, k: int, slot: int) -> None:
         gradient[n + 1 + PARAMETERS], scale = 1.0, shot.time_scale
     else:
         if where != AT_START:
-            _travel(shot, until, NO_GUARD)
+            _travel(shot, k, until, NO_GUARD)
         _add_time_rows(shot)
         start_row, end_row = flow.rows - 2, flow.rows - 1
         if where == AT_START:  # The point moves with the start time, and not along the flow.

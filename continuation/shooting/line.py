@@ -5,7 +5,7 @@ missing between two others, bisection hunts for it; and just past each end, simu
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby, pairwise
 
@@ -14,7 +14,7 @@ import numpy as np
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.prospecting import Prospector, Sample
 from continuation.shooting.spans import Span, glued, is_same_orbit, span_near, span_through
-from maps.farey import are_neighbours, fractions_between, simplest_between
+from maps.farey import are_neighbours, fractions_between
 from systems.flow.state import Outcome
 from systems.jit import Floats
 
@@ -61,11 +61,17 @@ class Line:
         """Find the steps. `hints` are attractors on the line that are already known."""
         shares = np.concatenate([NEAR_ENDS, np.linspace(0, 1, SAMPLES + 1), 1 - NEAR_ENDS])
         samples = self.prospector.probe(self._at(self._lower + self._range * shares))
+        for k in (len(NEAR_ENDS), -len(NEAR_ENDS) - 1):  # The rotations at the ends decide what there is to find.
+            if samples[k].rotation is not None and samples[k].outcome == Outcome.FINE and not samples[k].length:
+                (samples[k],) = self.prospector.probe(samples[k].parameters[None], patience=PATIENCE)
         self._points += [self._anchor(sample) for sample in samples if sample.rotation is not None]
         self._take([*hints, *samples, *self.prospector.probe_elsewhere(samples)])
         while len(self.spans) < MOST_STEPS and (self._probe_past_ends() or self._hunt_in_gaps()):
             self._descend()
-        self.missing -= {span.name.rotation for span in self.spans}
+        anchors = self._anchors()
+        least = min((anchor.rotation + anchor.doubt for anchor in anchors), default=0)
+        greatest = max((anchor.rotation - anchor.doubt for anchor in anchors), default=0)
+        self.missing = {r for r in self.missing if least < r < greatest} - {span.name.rotation for span in self.spans}
         self.spans.sort(key=lambda span: span.lower)
         return self
 
@@ -161,26 +167,29 @@ class Line:
 
     def _anchors(self) -> list[_Anchor]:
         """The steps, and the samples outside them, along the line."""
-        spans = [span for span in self.spans if span.name.rotation is not None]
-        lowers, uppers = (np.array([getattr(span, side) for span in spans]) for side in ("lower", "upper"))
-        outside = [point for point in self._points if not np.any((lowers <= point.lower) & (point.lower <= uppers))]
-        steps = [
-            _Anchor(span.lower, span.upper, span.name.rotation) for span in spans if span.name.rotation is not None
-        ]
-        return sorted([*steps, *outside], key=lambda anchor: (anchor.lower, anchor.upper))
+        steps = [_Anchor(s.lower, s.upper, s.name.rotation) for s in self.spans if s.name.rotation is not None]
+        lowers, uppers = np.array([(step.lower, step.upper) for step in steps]).reshape(-1, 2).T
+        places = np.array([point.lower for point in self._points])[:, None]
+        is_inside = ((lowers <= places) & (places <= uppers)).any(axis=1)
+        self._points = [point for point, inside in zip(self._points, is_inside, strict=True) if not inside]
+        return sorted([*steps, *self._points], key=lambda anchor: (anchor.lower, anchor.upper))
 
     def _hunt_in_gaps(self) -> bool:
+        """Hunt between all anchors; and then between the sure ones, since a rotation can hide in another's doubt."""
+        anchors = self._anchors()
+        if not anchors or self._hunt_between(anchors):
+            return bool(anchors)
+        first, last = (replace(a, doubt=-a.doubt) if a.doubt < 1 else a for a in (anchors[0], anchors[-1]))
+        return self._hunt_between([first, *(anchor for anchor in anchors[1:-1] if not anchor.doubt), last])
+
+    def _hunt_between(self, anchors: list[_Anchor]) -> bool:
         """Look for the simplest rotation that must lie in each gap, and has no step nearby."""
-        found, slack = False, SAME_END * self._range
-        anchors, left = self._anchors(), None
-        for right in anchors:
-            if left is not None and right.lower > left.upper - slack:
-                target = self._target(left, right, slack)
-                if target is not None and (target, left.upper, right.lower) not in self._hunted:
-                    self._hunted.add((target, left.upper, right.lower))
-                    self._hunt(target, left, right)
-                    found = True
-            left = right if left is None or right.upper >= left.upper else left
+        found, slack, left = False, SAME_END * self._range, anchors[0]
+        for right in anchors[1:]:
+            if right.lower > left.upper - slack and (target := self._target(left, right, slack)) is not None:
+                found |= (target, left.upper, right.lower) not in self._hunted
+                self._hunt(target, left, right)
+            left = right if right.upper >= left.upper else left
         return found
 
     def _wanted_between(self, a: _Anchor, b: _Anchor) -> tuple[Fraction, Fraction]:
@@ -189,19 +198,22 @@ class Line:
         return max(low.rotation + low.doubt, -ceiling), min(high.rotation - high.doubt, ceiling)
 
     def _target(self, left: _Anchor, right: _Anchor, slack: float) -> Fraction | None:
-        low, high = self._wanted_between(left, right)
-        if low >= high or simplest_between(low, high).denominator > self.prospector.max_period:
+        is_full = left.rotation.denominator + right.rotation.denominator > self.prospector.max_period
+        if is_full and not (left.doubt or right.doubt) and are_neighbours(left.rotation, right.rotation):
             return None
         # Steps narrower than rounding may sort in the wrong order, so look for one nearby before hunting.
-        for target in fractions_between(low, high, self.prospector.max_period):
+        for target in fractions_between(*self._wanted_between(left, right), self.prospector.max_period):
             kin = self._by_kind[target.denominator, target]
-            if not any(span.upper > left.upper - slack and span.lower < right.lower + slack for span in kin):
-                if target not in self.missing or right.lower - left.upper > slack:
-                    return target
+            is_near = any(span.upper > left.upper - slack and span.lower < right.lower + slack for span in kin)
+            if not is_near and (target not in self.missing or right.lower - left.upper > slack):
+                return target
         return None
 
     def _hunt(self, target: Fraction, left: _Anchor, right: _Anchor) -> None:
         """Bisect for a rotation. Whatever comes of it, leave anchors that narrow the gap."""
+        if (target, left.upper, right.lower) in self._hunted:
+            return
+        self._hunted.add((target, left.upper, right.lower))
         rising = left.rotation < right.rotation
         for _ in range(BISECTIONS):
             middle = (left.upper + right.lower) / 2
@@ -220,8 +232,8 @@ class Line:
                 right = self._anchor(sample)
         # The rotation jumps here, past the target and all else between.
         low, high = self._wanted_between(left, right)
-        self.missing.update(fractions_between(low, high, self.prospector.max_period) if low < high else [target])
-        self._points += [anchor for anchor in (left, right) if anchor.lower == anchor.upper]
+        self.missing.update([target, *fractions_between(low, high, self.prospector.max_period)])
+        self._points += [anchor for anchor in (left, right) if anchor.lower == anchor.upper and anchor.doubt >= 0]
 
     def _sample_near(self, value: float, target: Fraction) -> Sample | None:
         """The attractor at a value, looked at more closely if it nearly has the target's rotation. None on a find."""

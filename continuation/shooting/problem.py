@@ -12,7 +12,7 @@ from continuation.engine import RETURN, STEP, Control, Ending, Point, correct, f
 from continuation.shooting.algebra import Condensed, chain, condense, expand, is_finite, solve_bordered
 from continuation.shooting.legs import CLEAR, PARAMETERS, Shot, differentiate_margin, has_exact_gradient, shoot
 from systems.flow.driver import forget, read_constants
-from systems.jit import Floats, Integers, borrow, either_way, entry, kernel
+from systems.jit import Floats, Integers, borrow, either_way, kernel, scalar_entry
 
 # The conditions. From 0 up, the test function of that index vanishes.
 HOLD_FIRST, HOLD_SECOND, FOLD, FLIP, TORUS = -1, -2, -3, -4, -5
@@ -24,6 +24,7 @@ DIFFERENCE = 1e-6  # the step for second derivatives, which steer Newton's metho
 LARGEST_CHANGE = 0.5  # of a multiplier's test function in one step
 NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the orbit slides along itself,
 LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next point.
+STALENESS = 2.0  # A margin is scaled so that it changes by less than this many times the nodes do.
 RETURNED = 1e-6
 FAR = 1e7  # times the state's scale
 LONG = 1e4  # times the first period
@@ -59,22 +60,25 @@ class Shooting(NamedTuple):
     condition: int
     level: float  # of the parameter that is held
     stops_unstable: bool
+    staleness: float = 0.0  # how far the last correction may have moved a margin
     way: float = 1.0  # the sign of the run
     firmness: float = 1.0
     visited: int = 0
     reason: int = 0
 
     def linearize(self, u: Floats) -> bool:
+        leg, slot = _margin_of(self)
+        is_held, is_exact = FOLD < self.condition < 0, leg >= 0 and has_exact_gradient(slot)
+        self.shot.learns_steps = is_held or is_exact  # Differences need the same steps on both sides.
         if not _sweep(self, u):
             return False
         n, equation = self.shot.flow.size, self.system.equations[-2]
-        leg, slot = _margin_of(self)
-        if self.condition == HOLD_FIRST or self.condition == HOLD_SECOND:
+        if is_held:
             axis = HOLD_FIRST - self.condition
             for seed in range(len(equation)):
                 equation[seed] = 1.0 if seed == n + 1 + axis else 0.0
             equation[-1] = u[axis - PARAMETERS] - self.level
-        elif leg >= 0 and has_exact_gradient(slot):
+        elif is_exact:
             chain(self.system, leg, self.shot.gradient, equation)
             for seed in range(len(equation)):
                 equation[seed] += self.shot.gradient[n + 1 + PARAMETERS] * self.system.nodes[leg, n, seed]
@@ -86,6 +90,7 @@ class Shooting(NamedTuple):
     def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
         correction, direction = np.empty(len(row)), np.empty(len(row))
         solve_bordered(self.system, row, offset, correction, direction)
+        self.staleness = _largest_change(self, correction)
         return correction, direction
 
     def weights(self, u: Floats) -> Floats:
@@ -160,7 +165,6 @@ def _sweep(problem: Shooting, u: Floats) -> bool:
     for i in range(n):
         flow.y[i] = shot.scales[i]
     forget(flow, 0.0, 0)
-    flow.h = shot.time_scale
     for guard in range(len(shot.kink_nearest)):
         shot.kink_crossings[guard], shot.kink_nearest[guard] = 0, CLEAR
     leg, slot = _margin_of(problem)
@@ -238,6 +242,9 @@ def _take_stock(problem: Shooting, u: Floats) -> None:
     _read_multipliers(problem)
     _fill_tests(problem)
     problem.notes[-1] = _period(problem, u)
+    # The margins were measured before the last correction, and get the benefit of that doubt.
+    for k in range(len(problem.tests) - problem.shot.margins.size, len(problem.tests)):
+        problem.tests[k] += problem.staleness
     if problem.condition >= 0:
         problem.tests[problem.condition] = CLEAR
 
@@ -280,6 +287,7 @@ def _difference_condition(problem: Shooting, u: Floats) -> bool:
             if not _sweep(problem, moves[seed]):
                 return False
             slopes[seed] = (_condition_value(problem) - value) / h
+    problem.shot.learns_steps = True
     _sweep(problem, u)
     slopes[-1] += value
     problem.firmness = _loosen_phase(problem, slopes, lengths) if problem.condition == FOLD else firmness
@@ -301,6 +309,25 @@ def _loosen_phase(problem: Shooting, slopes: Floats, lengths: Floats) -> float:
         for seed in range(len(slopes)):
             slopes[seed] = 1.0 if seed == phase else 0.0
     return min(max(firmness / LOOSE_PHASE, LEAST_FIRMNESS), 1.0)
+
+
+@kernel
+def _largest_change(problem: Shooting, change: Floats) -> float:
+    """A bound on what a correction does to the margins, from its moves and from the residual that it removes."""
+    shot, n, largest = problem.shot, problem.shot.flow.size, 0.0
+    for i in range(n + 1):
+        weight = 1.0 / (shot.scales[i] if i < n else shot.time_scale)
+        for k in range(len(shot.margins)):
+            largest = max(largest, weight * abs(change[k * (n + 1) + i]))
+            if i < n:
+                mismatch = shot.jacobians[k - 1, i, -1] - shot.legs.nodes[k, i]
+                largest = max(largest, weight * abs(mismatch))
+            elif shot.legs.guards[k] >= 0:
+                largest = max(largest, abs(shot.jacobians[k, n, -1]) / shot.guard_scales[shot.legs.guards[k]])
+    if problem.condition >= 0:
+        leg, slot = _margin_of(problem)
+        largest = max(largest, abs(shot.margins[leg, slot]) if leg >= 0 else 0.0)
+    return STALENESS * largest
 
 
 @kernel
@@ -366,7 +393,7 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
     return FULL if problem.visited + 2 >= len(problem.path.events) else STEP
 
 
-@entry
+@scalar_entry
 def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control: Control, report: Integers) -> Ending:
     """Correct a guess across `row`, then follow its curve along each of `signs` times the tangent.
 

@@ -31,6 +31,7 @@ TOLERANCE = 1e-9
 BUDGET = 2000
 PATH_ROOM = 2 * BUDGET + 200
 BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
+AT_BOUND = 2e-6
 SAME_NODE = 1e-5
 STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
 CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus"}
@@ -295,6 +296,10 @@ class Shooter:
         if report is None:
             return End("start", cycle)
         ending, reason, _ = report
+        is_edge = curve.condition not in (hold(0), hold(1)) and ending != Ending.RANGE
+        if is_edge and (gap := self._gap_to_bounds(cycle.parameters)) < AT_BOUND:
+            # Where a range reaches a degenerate model, every margin vanishes with it: that is no corner.
+            return End("range" if gap == 0 else "undefined", cycle)
         if ending != Ending.STOPPED:
             speed = np.abs(curve.tangents[row, -PARAMETERS:] / self.ranges).sum()
             has_grown = self.code.autonomous and cycle.period > 1.2 * curve.notes[:, -1].min() and speed < STALLED_STILL
@@ -303,6 +308,10 @@ class Shooter:
             return End(STOP_NAMES[reason], cycle)
         condition = self.condition_at(reason, cycle, curve.condition)
         return End(self.kind_of(condition), cycle, condition)
+
+    def _gap_to_bounds(self, parameters: Floats) -> float:
+        values = zip(parameters.tolist(), self.lower.tolist(), self.upper.tolist(), strict=True)
+        return max(min(min(value - low, high - value) / (high - low) for value, low, high in values), 0.0)
 
     def _flow(self) -> Flow:
         if not hasattr(self._local, "flow"):
@@ -321,6 +330,7 @@ class Shooter:
             margins=np.empty((count, self._slots)),
             gradient=np.empty(seeds + 1),
             start_velocity=np.empty(n),
+            first_steps=np.ones(count),
             kink_crossings=np.empty(guards, dtype=np.int64),
             kink_nearest=np.empty(guards),
             watches_kinks=self._watches_kinks,
