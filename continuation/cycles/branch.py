@@ -23,6 +23,8 @@ SHARP = 4e-3  # unless the step is as short as this: the multipliers of a stiff 
 SHORT = 2e-4  # A step this short is taken even if what happens in it cannot be sorted out.
 NUDGE = 1e-6  # along a tangent, for a difference quotient
 NEARLY_REPEATS = 1e-2  # as a share of the scales: at a branch point, the sign of a doubled branch's end
+REPEATS = 1e-5  # as a share of the amplitudes
+SHARPLY = 30.0
 ACROSS = 0.02  # from a pitchfork, along the branch that crosses
 REAL = 1e-3  # Rounding can split a double real multiplier by this angle.
 
@@ -51,7 +53,7 @@ class CycleProblem(Periodic):
         here = self._here
         if here and self._approach.blind:
             return here.tests, here.notes._replace(orientation=self.sign)
-        logarithms = self.multipliers()
+        logarithms = self.multipliers_at(u)
         notes = Notes(logarithms, spectrum.real_tests(logarithms), self.sign)
         # Past a branch point the test is given no sign, so that the engine does not look for that zero.
         fold = 0.0 if here and here.notes.orientation * self.sign < 0 else self._parity * notes.tests[FOLD]
@@ -95,6 +97,8 @@ class CycleProblem(Periodic):
             strain = max(strain, min(moved / MULTIPLIER_MOVE, length / SHARP))
         if not self.turns.any():
             strain = max(strain, endings.loss(self.swing(here.u), self.swing(there.u)))
+        if self.rank > 1 and self._has_halved(here, there):
+            return math.inf
         if self._approach.spiral:
             added = self.field.profile(there.u).period - self.field.profile(here.u).period
             strain = max(strain, added * self._approach.spiral / endings.SPIRAL_TURN)
@@ -112,6 +116,8 @@ class CycleProblem(Periodic):
     def examine(self, point: Point, event: int) -> None:
         if event != STEP:
             self._name("cycle-fold" if event == FOLD else "flip", point)
+            if event == FOLD:
+                endings.end_if_snaking(self)
             return
         if not self.start.notes.orientation and len(self.rows) == 2:
             self.rows[0]["stable"] = self.rows[1]["stable"]
@@ -119,7 +125,7 @@ class CycleProblem(Periodic):
             endings.end_if_shrunk(self, point, ("hopf",), endings.HOPF_REACHED)
         if not self.field.forced and self.ending is None:
             self._approach = endings.watch_period(self, point, self._approach)
-        self.end_if_unbounded()
+        self.end_if_endless()
 
     def heading(self, cycle: Cycle, tangent: Floats) -> tuple[Floats, Floats, Floats]:
         """A cycle's place for `Junctions`, the direction in which a tangent leaves it, and their units."""
@@ -127,6 +133,11 @@ class CycleProblem(Periodic):
         moved = Cycle(self.field.profile(u), u[-1:], cycle.turns)
         place, beside = (np.append(self.fingerprint(c), c.parameters) for c in (cycle, moved))
         return place, beside - place, np.concatenate([[1.0], np.tile(self.scales[: self.base], 3), self.spans])
+
+    def _has_halved(self, here: Point, there: Point) -> bool:
+        """Whether a step has overshot the end of a doubled branch, and landed on its parent."""
+        allowed = REPEATS * self.sizes
+        return self.cycle(there.u).repeats(allowed) and not self.cycle(here.u).repeats(SHARPLY * allowed)
 
     def _locate_crossings(self, here: Point, there: Point) -> bool:
         """Find a branch point, or multipliers that cross the circle together. False if the step holds more."""
@@ -168,8 +179,14 @@ class CycleProblem(Periodic):
 
     def _meet_branch(self, point: Point) -> None:
         cycle: Cycle = self.records[-1]
-        half = cycle.part(2, NEARLY_REPEATS * self.scales[: self.base])
-        if half and (flip := self._flip_near(replace(half, doublings=max(self.doublings - 1, 0)))):
+        scales = self.scales[: self.base]
+        half = replace(cycle, doublings=max(self.doublings - 1, 0)).part(2, NEARLY_REPEATS * scales)
+        flip = self._flip_near(half) if half else None
+        if half and not flip and cycle.repeats(SHARPLY * REPEATS * scales):
+            # The multiplier passes -1 too quickly for the secant method, and so the parameter is flat there.
+            flip = replace(self.note("flip"), period=half.profile.period, solution=half)
+            self.landmarks.pop()
+        if flip:
             self.landmarks.append(flip)
             self.rows[-1] |= flip.parameters
             self.end("flip")

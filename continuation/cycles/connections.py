@@ -177,7 +177,7 @@ class ConnectionCurve(Collocation):
             point.u, point.tangent
         ):
             self.end("long-period")
-        self.end_if_unbounded()
+        self.end_if_endless()
 
     def _end_if_shrunk(self, point: Point, amplitudes: Floats, saddle: Floats) -> None:
         takens = self.known(("bogdanov-takens",), point.u[-2:], saddle, TAKENS_REACHED, 0.05)

@@ -1,7 +1,7 @@
 """The family of curves along which cycles bifurcate, seeded from slices and from codimension-two points."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,8 +12,8 @@ from continuation.cycles.curves import CycleCurve, FlipCurve, FoldCurve, TorusCu
 from continuation.cycles.field import Field, Profile, angle_periods
 from continuation.cycles.paths import Path, is_end
 from continuation.cycles.periodic import Cycle
-from continuation.cycles.problem import Collocation, holding
-from continuation.cycles.starts import hopf_wave, takens_loop
+from continuation.cycles.problem import Collocation, holding, holding_mode
+from continuation.cycles.starts import SAME_RATE, hopf_wave, takens_loop
 from continuation.engine import Point
 from continuation.family import Landmark, Seed, Task, Trace
 from systems.jit import Floats
@@ -24,7 +24,6 @@ CURVES: dict[str, type[CycleCurve]] = {curve.KIND: curve for curve in (FoldCurve
 BIRTH_SIZES = (0.05, 0.015)
 OFF_RESONANCE = 1e-3  # in the cosine of a torus bifurcation's angle
 NEAR = 1e-3  # A curve must pass within this share of the ranges of the slice's point that seeds it.
-SAME_RATE = 1e-6
 
 
 class CycleCurves:
@@ -144,7 +143,7 @@ class CycleCurves:
         for size in BIRTH_SIZES:
             cycle = replace(parent, profile=parent.profile._replace(nodes=parent.profile.nodes + size * mode.nodes))
             curve = kind(self.task, self.system, cycle)
-            if point := curve.fit(curve.guess(cycle, extras), _holding_mode(curve, mode)):
+            if point := curve.fit(curve.guess(cycle, extras), holding_mode(curve, mode)):
                 break
         return curve, point
 
@@ -182,13 +181,3 @@ class CycleCurves:
                 [*first.equilibrium, *second.equilibrium, *cycle.parameters]
             )
             yield curve, self._through(curve, curve.recut(guess) if first.stable == second.stable else None, landmark)
-
-
-def _holding_mode(curve: Collocation, mode: Profile) -> Callable[[Floats], Floats]:
-    def row_for(guess: Floats) -> Floats:
-        row, durations = np.zeros(len(guess)), curve.field.profile(guess).durations
-        values = Profile.of(lambda times: mode.at(times * (mode.period / durations.sum())), durations).nodes
-        curve.field.nodes(row)[:, : values.shape[1]] = values
-        return curve.weights(guess) * row
-
-    return row_for

@@ -179,7 +179,7 @@ class CycleCurve(Periodic):
                 Field.plain(self.field.system), cycle.profile.nodes, cycle.parameters, sizes, AT_SADDLE
             ):
                 self.end("long-period")
-        self.end_if_unbounded()
+        self.end_if_endless()
 
     @abstractmethod
     def judge(self, point: Point, event: int) -> None:
@@ -222,7 +222,7 @@ class FoldCurve(CycleCurve):
         return np.ones((1, 1))
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
-        others, motion = spectrum.without(self.multipliers(), 1.0), tangent[-2:] / self.scales[-2:]
+        others, motion = spectrum.without(self.multipliers_at(u), 1.0), tangent[-2:] / self.scales[-2:]
         onward = np.hypot(*motion) if self._way is None else motion @ self._way
         return np.array([onward, spectrum.real_tests(others)[0]]), others
 
@@ -255,7 +255,7 @@ class FlipCurve(CycleCurve):
         return -np.ones((1, 1))
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
-        others = spectrum.without(self.multipliers(), -1.0)
+        others = spectrum.without(self.multipliers_at(u), -1.0)
         fold, flip = spectrum.real_tests(others)
         return np.array([math.asinh(self.cubic_coefficient(u) * fold * flip), flip]), others
 
@@ -318,7 +318,7 @@ class TorusCurve(CycleCurve):
         return super().conditions(u)
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
-        logarithms = self.multipliers()
+        logarithms = self.multipliers_at(u)
         nearest = np.argsort(np.abs(np.cosh(logarithms.real.clip(-9, 9) + 1j * logarithms.imag) - u[-3]))
         return u[-3] - np.array(list(self.RESONANCES.values())), logarithms[nearest[2:]]
 

@@ -12,7 +12,7 @@ from continuation.family import Landmark
 from systems.jit import Floats
 
 SHRINKAGE = 0.8  # the share of its amplitude that a cycle may lose in one step
-SMALL_CYCLE = 0.03  # as a share of the largest on the branch
+SMALL_CYCLE = 0.03  # as a share of the largest on the branch, or of the variables' sizes
 
 # A branch has reached its end when the parameter has no more than this share of its range left to go.
 HOPF_REACHED = 1e-6
@@ -25,6 +25,8 @@ NEAR_SADDLE = 0.05
 AT_SADDLE = 1e-5  # Here the flow's direction is too uncertain for multipliers.
 ON_SADDLE = 1e-11
 SPIRAL_TURN = 2.0  # radians round a saddle-focus added in one step; its folds come every half turn
+SNAKE_FOLDS = 8  # A branch snakes if two runs of this many folds span the same values,
+SNAKE_DRIFT = 0.1  # to within this share.
 SNIC_POWER = 0.15  # how far the power law between parameter and period may be from -2
 
 
@@ -42,7 +44,7 @@ def left_to_go(shape: Floats, slope: Floats) -> float:
 def end_if_shrunk(problem: Periodic, point: Point, kinds: tuple[str, ...], reached: float) -> None:
     """End on the equilibrium's bifurcation, of one of `kinds`, onto which the cycle has all but shrunk."""
     n, (highest, lowest, centre) = problem.size, problem.outline[:, : problem.size]
-    if problem.turns.any() or (highest - lowest > SMALL_CYCLE * np.maximum(problem.reach, problem.sizes[:n])).all():
+    if problem.turns.any() or (highest - lowest > SMALL_CYCLE * np.maximum(problem.reach, problem.task.scales)).all():
         return
     left = left_to_go(problem.swing(point.u), problem.swing(point.tangent))
     ahead = left * point.tangent[-len(problem.spans) :]
@@ -62,6 +64,23 @@ def end_if_shrunk(problem: Periodic, point: Point, kinds: tuple[str, ...], reach
         problem.end_on(end)
         problem.rows[-1]["period"] = end.period if end.period and abs(end.period / period - 1) < 0.01 else period
     problem.end(end.kind if end else kinds[0])
+
+
+def end_if_snaking(problem: Periodic) -> None:
+    """End a branch that winds to and fro over the same values, its cycle gaining a loop each time."""
+    folds = [mark for mark in problem.landmarks if mark.kind == "cycle-fold"][-2 * SNAKE_FOLDS :]
+    if len(folds) < 2 * SNAKE_FOLDS:
+        return
+    name = problem.task.names[0]
+    before, after = np.reshape([fold.parameters[name] for fold in folds], (2, -1))
+    earlier, later = np.reshape([fold.solution.profile.period for fold in folds], (2, -1))
+    drift = max(abs(after.max() - before.max()), abs(after.min() - before.min()))
+    if drift < SNAKE_DRIFT * np.ptp(before) and later.min() > earlier.max():
+        problem.task.warn(
+            f"A branch of cycles snakes between {name} = {after.min():.6g} and {after.max():.6g} as its period grows, "
+            f"and was left after {2 * SNAKE_FOLDS} folds."
+        )
+        problem.end("long-period")
 
 
 class Approach(NamedTuple):

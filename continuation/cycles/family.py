@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.cycles import singular
-from continuation.cycles.branch import CycleProblem
+from continuation.cycles.branch import REPEATS, CycleProblem
 from continuation.cycles.field import Field
 from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
-from continuation.cycles.problem import holding
+from continuation.cycles.problem import holding, holding_mode
 from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, simulate
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave
@@ -27,13 +27,16 @@ SAMPLES = (0.513, 0.017, 0.987, 0.261, 0.757, 0.139, 0.883, 0.389, 0.631)
 KICK = 1e-2  # away from an unstable equilibrium, as a share of each variable's size
 MOST_KICKS = 4  # at one value of the parameter
 FIRST_STEP = 2e-3  # away from a singular point
-SURELY_CLOSED = 1e-6
+SURELY_CLOSED = 1e-5
 NOT_ISOLATED = (
     "Simulation shows periodic orbits that could not be followed. If they fill a region, as in a model that conserves "
     "an energy, add a little damping or use the conserved quantity to eliminate a variable."
 )
-REPEATS = 1e-5  # as a share of the amplitudes
-SHALLOWER = 3  # Doublings of unstable cycles are followed this many levels less deep than those of stable ones.
+MIXTURES = 8  # tried at a multiple Hopf point,
+MOST_MIXED = 24  # in a model of at most this many variables,
+MIXED_SIZE = 0.1  # at this share of their natural size
+BRANCH_WORK = 10_000  # intervals linearized, for each branch that `max_branches` allows
+SHALLOWER = 3  # Branches off unstable cycles are followed this many levels less deep than those of stable ones.
 SHARP_FLIP = 1e-6  # No branch is started from a flip within this share of the range of a fold.
 
 
@@ -57,13 +60,15 @@ class Cycles:
         self.name = task.names[0]
         self.paths: list[Path] = []
         self.junctions = Junctions()
+        self.work = 0.0
         self._sharp: list[Landmark] = []  # flips too near a fold to start from
 
     def search(self) -> Iterator[Seed]:
         task, unsettled = self.task, []
         # Short orbits go first, so that doublings are counted from the start of their cascade.
         for outcome in sorted(self._simulations(), key=lambda outcome: outcome.returns):
-            if outcome.gap < SETTLED and any(path.looks_stable(outcome.guess(0)) for path in self.paths):
+            rough = outcome.guess(0, meshings=0)
+            if outcome.gap < SETTLED and any(path.looks_stable(rough) for path in self.paths):
                 continue
             seed = next(self._regular(outcome.guess(0)), None) if outcome.gap < SETTLED else None
             logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
@@ -88,18 +93,20 @@ class Cycles:
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
         cycle = landmark.solution
-        starts_cycles = landmark.kind == "hopf" or (isinstance(cycle, Cycle) and landmark.kind != "torus")
-        if starts_cycles and "multiplicity" in landmark.details:
+        is_multiple = "multiplicity" in landmark.details and landmark.kind != "torus"
+        if is_multiple and (landmark.kind == "hopf" or isinstance(cycle, Cycle)):
             self.task.warn(
-                f"The {landmark.kind} at {landmark.place} is multiple, so some cycles born there may be missing."
+                "Several modes turn unstable together, as by symmetry, at each point that has a multiplicity. "
+                "Some cycles that are born there may be missing."
             )
-        if landmark.kind == "hopf":
+            yield from self._from_multiple_hopf(landmark) if landmark.kind == "hopf" else ()
+        elif landmark.kind == "hopf":
             yield from self._from_hopf(landmark)
         elif cycle is None and landmark.on == "cycle" and landmark.period:
             yield from self._from_state(landmark)
         elif isinstance(cycle, Cycle) and landmark.kind == "flip":
             yield from self._from_flip(landmark, cycle)
-        elif isinstance(cycle, Cycle) and landmark.kind == "branch-point":
+        elif isinstance(cycle, Cycle) and landmark.kind == "branch-point" and self._is_worth_leaving(cycle):
             yield from self._from_branch_point(landmark, cycle)
 
     def knows(self, seed: Seed) -> bool:
@@ -115,6 +122,7 @@ class Cycles:
         if behind == "branch-point":
             self.junctions.taken.append(problem.heading(problem.record(point), point.tangent)[:2])
         trace = problem.trace(point, behind)
+        self.work += problem.work * max(self.field.size / 4, 1.0) ** 2
         if behind and seed.origin:
             trace.landmarks.insert(0, seed.origin)
         if len(trace.records) == 1 and trace.branch.ends[1] == "range":
@@ -190,10 +198,23 @@ class Cycles:
         if (wave := hopf_wave(self.field, state, parameters, landmark.period)) is None:
             return
         cycle = Cycle(wave._replace(nodes=np.tile(state, (len(wave.nodes), 1))), parameters, np.zeros(len(state), int))
-        problem = self._problem(cycle, first_step=FIRST_STEP)
+        problem = self._problem(cycle)
         problem.rescale(wave._replace(nodes=state + wave.nodes).unknowns(parameters))
         tangent = np.concatenate([wave.nodes.ravel(), np.zeros(len(wave.durations) + 1)])
         yield Seed(Start(problem, problem.singular(cycle, tangent), "hopf"), landmark)
+
+    def _from_multiple_hopf(self, landmark: Landmark) -> Iterator[Seed]:
+        """Only some mixtures of the modes, such as travelling and standing waves, go on. Newton's method picks them."""
+        state, parameters = np.array(list(landmark.state.values())), np.array([landmark.parameters[self.name]])
+        for mixture in range(1, MIXTURES + 1 if self.system.size <= MOST_MIXED and self._has_time() else 0):
+            self.task.tick()
+            if (wave := hopf_wave(self.field, state, parameters, landmark.period, mixture)) is None:
+                return
+            cycle = Cycle(wave._replace(nodes=state + MIXED_SIZE * wave.nodes), parameters, np.zeros(len(state), int))
+            problem = self._problem(cycle)
+            point = problem.fit(cycle.unknowns, holding_mode(problem, wave))
+            if point and self.task.lower[0] < point.u[-1] < self.task.upper[0]:
+                yield Seed(Start(problem, point))
 
     def _from_flip(self, landmark: Landmark, cycle: Cycle) -> Iterator[Seed]:
         if is_end(landmark, "cycle"):
@@ -208,12 +229,14 @@ class Cycles:
         problem.rescale(u)
         onward = np.concatenate([moves[: count - problem.base], moves[:count], moves[count:-1], moves[count:]])
         if (direction := singular.doubling_direction(problem, u, onward)) is not None:
-            tangent = singular.tangent_across(problem, u, direction, FIRST_STEP / 4)
+            tangent = singular.tangent_across(problem, u, direction, FIRST_STEP / 8)
             yield Seed(Start(problem, problem.singular(twice, tangent), "flip"), landmark)
 
     def _beside(self, cycle: Cycle, origin: Landmark) -> Iterator[Seed]:
         """The seed of a special cycle's own branch, a little way from it."""
-        assert cycle.point
+        if cycle.point is None:
+            yield from self._regular(cycle, origin)
+            return
         problem, u = self._problem(cycle), cycle.unknowns
         problem.rescale(u)
         tangent = cycle.point.tangent / problem.length(cycle.point.tangent)
@@ -224,25 +247,40 @@ class Cycles:
                 return
 
     def _is_worth_doubling(self, landmark: Landmark, cycle: Cycle) -> bool:
-        """Inside a horseshoe every doubled branch has several flips, and the tree of them outgrows any budget."""
         task, depth = self.task, self.task.options.doublings
-        folds = [mark.parameters[self.name] for mark in landmark.traces[0].landmarks if mark.kind == "cycle-fold"]
-        is_sharp = (np.abs(np.subtract(folds, cycle.parameters)) < SHARP_FLIP * (task.upper - task.lower)).any()
-        shallow = min(depth, max(depth - SHALLOWER, 1))
         if cycle.doublings >= depth:
             task.warn(f"Doublings were followed to a depth of {depth}, or less in a window. Raise doublings for more.")
-        elif not cycle.stable and cycle.doublings >= shallow:
-            task.warn(f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more.")
-        elif is_sharp:
+            return False
+        folds = [mark.parameters[self.name] for mark in landmark.traces[0].landmarks if mark.kind == "cycle-fold"]
+        if (np.abs(np.subtract(folds, cycle.parameters)) < SHARP_FLIP * (task.upper - task.lower)).any():
             self._sharp.append(landmark)
-        else:
-            return True
-        return False
+            return False
+        return self._is_worth_leaving(cycle)
+
+    def _is_worth_leaving(self, cycle: Cycle) -> bool:
+        """Inside a horseshoe every branch has several more leaving it, and the tree of them outgrows any budget."""
+        depth = max(self.task.options.doublings - SHALLOWER, 1)
+        if not cycle.stable and cycle.doublings >= depth:
+            self.task.warn(
+                f"Branches off unstable cycles were followed to a depth of {depth}. Raise doublings for more."
+            )
+            return False
+        return self._has_time()
+
+    def _has_time(self) -> bool:
+        if self.work > BRANCH_WORK * self.task.options.max_branches:
+            self.task.warn(
+                "Not every branch that leaves a cycle was followed. Raise max_branches, or narrow the range."
+            )
+            return False
+        return True
 
     def _from_branch_point(self, landmark: Landmark, cycle: Cycle) -> Iterator[Seed]:
         u = cycle.unknowns
         for side in (1.0, -1.0):
-            problem = self._problem(cycle, first_step=FIRST_STEP)
+            problem = self._problem(
+                replace(cycle, doublings=cycle.doublings + (not cycle.stable)), first_step=FIRST_STEP
+            )
             problem.rescale(u)
             assert cycle.point
             if (across := singular.second_null_vector(problem, u, cycle.point.tangent)) is None:

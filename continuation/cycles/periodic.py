@@ -16,6 +16,8 @@ from continuation.engine import Point
 from continuation.family import Landmark, Task
 from systems.jit import Floats
 
+SMALL = 0.2
+PROBES = np.linspace(0.0, 1.0, 7)  # shares of a period
 COURSE_POINTS = 200
 LARGEST_EXPONENT = 700.0
 
@@ -41,6 +43,12 @@ class Cycle(Solution):
         nodes, durations = self.profile
         twice = Profile(np.vstack([nodes[:-1], nodes + (nodes[-1] - nodes[0])]), np.tile(durations, 2))
         return Cycle(twice, self.parameters, 2 * self.turns, doublings=self.doublings + 1)
+
+    def repeats(self, allowed: Floats) -> bool:
+        """A quick test of whether it is a shorter orbit run through twice."""
+        half, nodes = self.profile.period / 2, self.profile.nodes
+        first, second = self.profile.at(np.append(PROBES, PROBES + 1) * half).reshape(2, len(PROBES), -1)
+        return bool((np.abs(second - first - (nodes[-1] - nodes[0]) / 2) < allowed).all())
 
     def part(self, times: int, allowed: Floats) -> "Cycle | None":
         """The orbit that this one runs through `times` times, if it repeats to within `allowed`."""
@@ -87,6 +95,12 @@ class Periodic(Collocation):
         if self.field.forced:
             self.ends[-1, -1] = nodes[0, self.size]
         return self.ends
+
+    def multipliers_at(self, u: Floats) -> Logarithms:
+        """As `multipliers`. The last linearization is too far from a cycle that is small beside its scales."""
+        if (self.sizes[: self.size] < SMALL * self.scales[: self.size]).all():
+            self.linearize(u)
+        return self.multipliers()
 
     def multipliers(self) -> Logarithms:
         """The logarithms of the multipliers at the last linearization."""

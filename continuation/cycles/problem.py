@@ -40,6 +40,7 @@ SHARE_OF_OTHERS = 0.02  # and of the other variables' amplitudes, each relative 
 NEW_SCALES = 0.15  # a relative change
 STILL = 1e-8  # A smaller relative amplitude is none.
 
+STEP_WORK = 400  # On a large mesh, linearizing this many intervals counts as a step towards the budget.
 CLOSED = 1e-5
 ON_LEVEL = 1e-9  # as a share of the range
 LONGEST = 1e9  # times the first period
@@ -70,6 +71,7 @@ class Collocation(Tracer):
         super().__init__(task, kind, field.system.model.variables, control)
         self.field, self.size = field, field.system.size
         self.signed = self.size  # how many variables are resolved relative to their values, if they keep their sign
+        self.work = 0  # intervals linearized
         self.spans = task.upper - task.lower
         self.mesh_tolerance = MESH_TOLERANCE * math.sqrt(task.options.tolerance / Options.tolerance)
         self.scales = np.ones(field.size + field.scalars)
@@ -92,6 +94,7 @@ class Collocation(Tracer):
 
     def linearize(self, u: Floats) -> bool:
         self.profile = nodes, durations = self.field.profile(u)
+        self.work += len(durations)
         self.rates, self.jacobians, finite = self.field.sample(nodes, u[-self.field.scalars :])
         if not finite or not 0 < durations.min() <= durations.max() < math.inf:
             return False
@@ -155,6 +158,7 @@ class Collocation(Tracer):
         if self._first is None:
             self._first = self.reach, self.scales.copy(), self.sizes.copy(), self.local, self._weights
         self.reach, self.scales[:], self.sizes[:], self.local, self._weights = self._first
+        self.work = 0
         self._largest = LARGEST * np.maximum(self.scales[: self.size], self.task.scales)
 
     def loads(self, u: Floats) -> Floats:
@@ -273,7 +277,9 @@ class Collocation(Tracer):
         self.records.append(replace(self.records[-1], parameters=parameters, point=None))
         self.landmarks.append(replace(landmark, traces=[]))
 
-    def end_if_unbounded(self) -> None:
+    def end_if_endless(self) -> None:
+        if self.ending is None and self.work > STEP_WORK * self.task.options.max_steps:
+            self.end("budget")
         if self.ending is None and self.records[-1].profile.period > LONGEST * self.records[0].profile.period:
             self.end("long-period")
         if self.ending is None and (self.scales[: self.size] > self._largest).any():
@@ -287,5 +293,17 @@ def holding(index: int) -> Callable[[Floats], Floats]:
         row = np.zeros(len(guess))
         row[index] = 1.0
         return row
+
+    return row_for
+
+
+def holding_mode(problem: Collocation, mode: Profile) -> Callable[[Floats], Floats]:
+    """For `Collocation.fit`: the rows that hold how much of a mode the solution has."""
+
+    def row_for(guess: Floats) -> Floats:
+        row, durations = np.zeros(len(guess)), problem.field.profile(guess).durations
+        values = Profile.of(lambda times: mode.at(times * (mode.period / durations.sum())), durations).nodes
+        problem.field.nodes(row)[:, : values.shape[1]] = values
+        return problem.weights(guess) * row
 
     return row_for

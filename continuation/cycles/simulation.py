@@ -7,27 +7,28 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.cycles.field import Profile, angle_periods
-from continuation.cycles.mesh import even_mesh, loads
+from continuation.cycles.mesh import even_mesh, extent, loads
 from continuation.cycles.periodic import Cycle
-from continuation.cycles.problem import MESH_TOLERANCE, MOST_INTERVALS, REMESH_LOAD
+from continuation.cycles.problem import MOST_INTERVALS, REMESH_LOAD
 from continuation.cycles.saddles import wrapped
 from systems.errors import ComputationError
 from systems.jit import Floats
 from systems.system import System
 from systems.trajectory import Pieces, integrate
 
-TOLERANCE = 1e-8
+TOLERANCE = 1e-7
+GUESS_TOLERANCE = 1e-5  # of a guess's mesh, which must not chase the simulation's own errors
 FIRST_SPAN = 100.0  # in units of the fastest time scale at the start
 FIRST_PERIODS = 16  # of the forcing
 ROUND_STEPS = 400  # Each round of simulation aims at this many steps, and at twice the span of the last at least.
-MOST_STEPS = 8000
+MOST_STEPS = 3000
 MOST_ROUNDS = 12
 SETTLED = 1e-3  # An orbit has closed if it misses by this share of its amplitudes,
 CLOSE_RETURN = 0.1  # and nearly so at this share.
 AT_REST = 1e-5  # of the distance travelled
 LONGEST_ORBIT = 16  # returns to the section, or forcing periods
-CROSSING_ITERATIONS = 6
-STEPS_PER_INTERVAL = 3
+CROSSING_ITERATIONS = 4
+STEPS_PER_INTERVAL = 2
 MESHINGS = 4
 
 
@@ -42,8 +43,8 @@ class Outcome(NamedTuple):
     gap: float  # of the best, as a share of the amplitudes
     returns: int  # to the section, or forcing periods, in the shortest
 
-    def guess(self, k: int) -> Cycle:
-        cycle = guess_from(self.system, self.parameters, self.pieces, self.starts[k], self.end)
+    def guess(self, k: int, meshings: int = MESHINGS) -> Cycle:
+        cycle = guess_from(self.system, self.parameters, self.pieces, self.starts[k], self.end, meshings)
         # A window of period 3 or 5 counts as two doublings deep, or its cascade would cost more than all the rest.
         return replace(cycle, doublings=round(math.log2(self.returns // (self.returns & -self.returns))))
 
@@ -65,7 +66,7 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
             return None
         pieces, final, steps = run.pieces, run.final, steps + len(run.pieces.starts)
         states = np.vstack([pieces.coefficients[:, 0], final])
-        travel = np.maximum(travel, np.ptp(states, axis=0))
+        travel = np.maximum(travel, extent(states)[0])
         if not forcing and _rests(states[np.searchsorted(pieces.starts, span / 2, "right") - 1 :], travel, rests):
             return None
         times, gaps = _strobes(pieces, states, span, forcing, periods) if forcing else _returns(pieces, states, periods)
@@ -81,17 +82,20 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
     return None
 
 
-def guess_from(system: System, parameters: Floats, pieces: Pieces, start: float, end: float) -> Cycle:
+def guess_from(
+    system: System, parameters: Floats, pieces: Pieces, start: float, end: float, meshings: int = MESHINGS
+) -> Cycle:
     """The stretch of a trajectory between two times, on a mesh that fits it."""
     inside = pieces.starts[(pieces.starts > start) & (pieces.starts < end)]
     edges = np.concatenate([[start], inside[1:-1:STEPS_PER_INTERVAL], [end]])
     durations = np.diff(edges) if len(edges) > 5 else np.full(6, (end - start) / 6)
-    for _ in range(MESHINGS):
-        profile = Profile.of(lambda t: pieces.at(start + t), durations)
-        load = loads(profile.nodes, _sizes(profile.nodes), system.size, MESH_TOLERANCE)
+    profile = Profile.of(lambda t: pieces.at(start + t), durations)
+    for _ in range(meshings):
+        load = loads(profile.nodes, _sizes(profile.nodes), system.size, GUESS_TOLERANCE)
         durations = even_mesh(durations, load)
         if len(durations) > MOST_INTERVALS or (load.max() < REMESH_LOAD and len(durations) > 0.8 * len(load)):
             break
+        profile = Profile.of(lambda t: pieces.at(start + t), durations)
     periods, nodes = angle_periods(system, parameters)[0], profile.nodes
     if forcing := _forcing_period(system, system.arguments(parameters)):
         nodes = np.column_stack([nodes, Profile.of(lambda t: t / forcing, profile.durations).nodes])
@@ -113,11 +117,12 @@ def _first_span(system: System, arguments: Floats) -> float:
 
 def _sizes(states: Floats) -> Floats:
     """The amplitudes, except that a variable which hardly moves is measured by its value."""
-    return np.maximum(np.ptp(states, axis=0), 1e-3 * np.abs(states).max(axis=0)) + 1e-12 * np.ptp(states) + 1e-300
+    ranges, magnitudes = extent(states)
+    return np.maximum(ranges, 1e-3 * magnitudes) + (1e-12 * ranges.max() + 1e-300)
 
 
 def _rests(late: Floats, travel: Floats, rests: Floats) -> bool:
-    if (np.ptp(late, axis=0) <= AT_REST * travel + 1e-7 * np.abs(late[-1])).all():
+    if (extent(late)[0] <= AT_REST * travel + 1e-7 * np.abs(late[-1])).all():
         return True
     return bool((np.abs(late[None] - rests[:, None]) <= SETTLED * travel).all(axis=(1, 2)).any())
 
@@ -126,7 +131,7 @@ def _strobes(pieces: Pieces, states: Floats, span: float, forcing: float, period
     """The times a whole number of forcing periods before the end, latest first, and how far the state is from it."""
     times = np.maximum(span - forcing * np.arange(1, LONGEST_ORBIT + 1), 0.0)
     late = states[max(np.searchsorted(pieces.starts, times[3]) - 1, 0) :]
-    sizes = np.maximum(np.where(periods > 0, periods, _sizes(late)), AT_REST * np.ptp(states, axis=0))
+    sizes = np.maximum(np.where(periods > 0, periods, _sizes(late)), AT_REST * extent(states)[0])
     return times, np.abs(wrapped(pieces.at(times) - states[-1], periods) / sizes).max(axis=1)
 
 
@@ -134,7 +139,7 @@ def _returns(pieces: Pieces, states: Floats, periods: Floats) -> tuple[Floats, F
     """When the orbit crossed the plane through its last state, latest first, and how far from that state."""
     final, late = states[-1], states[len(states) // 2 :]
     # A variable that dies out is measured by where it came from.
-    floor = 0.1 * SETTLED * np.ptp(states, axis=0)
+    floor = 0.1 * SETTLED * extent(states)[0]
     sizes = np.where(periods > 0, periods, np.maximum(_sizes(late), floor))
     normal = (np.arange(pieces.coefficients.shape[1]) @ pieces.coefficients[-1]) / sizes**2
     heights = wrapped(states - final, periods) @ normal
@@ -147,5 +152,8 @@ def _returns(pieces: Pieces, states: Floats, periods: Floats) -> tuple[Floats, F
         terms = polynomials * shares[:, None] ** powers
         shares = np.clip(shares - shares * terms.sum(axis=1) / (terms @ powers + 1e-300), 1e-9, 1.0)
     misses = np.abs(wrapped(pieces.within(steps, shares) - final, periods))
-    gaps = [(miss / np.maximum(_sizes(states[step:]), floor)).max() for miss, step in zip(misses, steps, strict=True)]
-    return pieces.starts[steps] + shares * pieces.lengths[steps], np.array(gaps)
+    # Each miss is measured against the orbit that it would close, which may be a small part of all that went before.
+    backwards, lags = states[::-1][: len(states) - steps.min(initial=len(states))], len(states) - 1 - steps
+    ranges = (np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards))[lags]
+    gaps = (misses / np.maximum(ranges, np.maximum(floor, 1e-3 * np.abs(final)) + 1e-300)).max(axis=1)
+    return pieces.starts[steps] + shares * pieces.lengths[steps], gaps

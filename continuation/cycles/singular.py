@@ -90,4 +90,4 @@ def doubling_direction(problem: Collocation, u: Floats, tangent: Floats) -> Floa
 def tangent_across(problem: Collocation, u: Floats, direction: Floats, step: float) -> Floats:
     """The tangent of the branch that leaves a singular point on the side of `direction`, from a first solution."""
     beside = problem.settle(u + step * direction, problem.weights(u) * direction)
-    return 2 * (beside.u - u) / problem.length(beside.u - u) - beside.tangent if beside else direction
+    return beside.tangent if beside else direction

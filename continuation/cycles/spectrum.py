@@ -1,5 +1,8 @@
 """What the logarithms of a cycle's multipliers say about its stability and its bifurcations."""
 
+import cmath
+import math
+
 import numpy as np
 
 from continuation.cycles.floquet import Logarithms
@@ -14,12 +17,14 @@ NEAR_CIRCLE = 2.0  # Multipliers within this log modulus of the circle are watch
 
 def real_tests(logarithms: Logarithms) -> Floats:
     """Two functions that change sign where a real multiplier passes 1 and -1: its distance from there, at most 1."""
-    if not len(logarithms):
-        return np.ones(2)
-    multipliers = np.exp(np.clip(logarithms.real, -FAR, FAR) + 1j * logarithms.imag)
-    gaps = np.array([1 - multipliers, 1 + multipliers]) / np.maximum(np.abs(multipliers), 1.0)
-    # The members of a complex pair have the same real part, so they leave the sign alone.
-    return np.abs(gaps).min(axis=1) * np.where((gaps.real < 0).sum(axis=1) % 2, -1.0, 1.0)
+    fold = flip = 1.0
+    for logarithm in logarithms.tolist():
+        multiplier = cmath.rect(math.exp(min(logarithm.real, FAR)), logarithm.imag)
+        below, above = (1 - multiplier) / max(abs(multiplier), 1.0), (1 + multiplier) / max(abs(multiplier), 1.0)
+        # The members of a complex pair have the same real part, so they leave the sign alone.
+        fold = math.copysign(min(abs(below), abs(fold)), math.copysign(1.0, fold) * below.real)
+        flip = math.copysign(min(abs(above), abs(flip)), math.copysign(1.0, flip) * above.real)
+    return np.array([fold, flip])
 
 
 def without(logarithms: Logarithms, multiplier: float) -> Logarithms:
@@ -45,9 +50,8 @@ def critical(logarithms: Logarithms) -> Logarithms:
 
 def movement(before: Logarithms, after: Logarithms) -> float:
     """How far the multipliers near the unit circle have moved, in log modulus and in angle."""
-    near = (np.abs(before.real) < NEAR_CIRCLE) | (np.abs(after.real) < NEAR_CIRCLE)
-    if not near.any():
-        return 0.0
-    a, b = (np.tanh(logarithms.real[near] / NEAR_CIRCLE) * NEAR_CIRCLE for logarithms in (before, after))
-    turned = np.sort(np.abs(before.imag[near])) - np.sort(np.abs(after.imag[near]))
-    return float(max(np.abs(a - b).max(), np.abs(turned).max()))
+    pairs = zip(before.tolist(), after.tolist(), strict=True)
+    near = [(a, b) for a, b in pairs if min(abs(a.real), abs(b.real)) < NEAR_CIRCLE]
+    outward = [NEAR_CIRCLE * (math.tanh(a.real / NEAR_CIRCLE) - math.tanh(b.real / NEAR_CIRCLE)) for a, b in near]
+    angles = zip(sorted(abs(a.imag) for a, _ in near), sorted(abs(b.imag) for _, b in near), strict=True)
+    return max(map(abs, [0.0, *outward, *(a - b for a, b in angles)]))

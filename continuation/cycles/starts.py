@@ -13,6 +13,7 @@ from systems.system import System
 HOPF_INTERVALS = 7
 NONLINEAR = 0.3  # An oscillation has its natural size where the field departs from its linear part by this share.
 TRIAL_SIZES = 2.0 ** np.arange(-40, 41)
+SAME_RATE = 1e-5
 NULL = 1e-7  # A smaller share of the largest singular value is zero.
 LARGEST_LOOP = 0.3  # as a share of the variables' sizes, where the normal form sets no smaller one
 LOOP_SPAN = 22.0  # in units of 1/λ
@@ -21,8 +22,13 @@ NEWTON_STEPS = 6
 NUDGE = 1e-6
 
 
-def hopf_wave(field: Field, state: Floats, parameters: Floats, period: float | None) -> Profile | None:
-    """The linear oscillation about an equilibrium, at the size at which it would stop being linear."""
+def hopf_wave(
+    field: Field, state: Floats, parameters: Floats, period: float | None, mixture: int = 0
+) -> Profile | None:
+    """The linear oscillation about an equilibrium, at the size at which it would stop being linear.
+
+    Where several modes share the frequency, each `mixture` above 0 is another blend of them.
+    """
     _, jacobians, finite = field.sample(state[None], parameters)
     if not finite:
         return None
@@ -32,9 +38,23 @@ def hopf_wave(field: Field, state: Floats, parameters: Floats, period: float | N
     k = int(np.where(values.imag > 0, misses, math.inf).argmin())
     if (frequency := values[k].imag) <= 0:
         return None
-    vector = vectors[:, k] * _natural_size(field, state, parameters, jacobian, vectors[:, k], frequency)
+    vector = vectors[:, k]
+    if mixture:
+        vector = _blend(vectors[:, np.abs(values - values[k]) < SAME_RATE * frequency], mixture)
+    vector = vector * _natural_size(field, state, parameters, jacobian, vector, frequency)
     durations = np.full(HOPF_INTERVALS, 2 * math.pi / frequency / HOPF_INTERVALS)
     return Profile.of(lambda t: np.outer(np.exp(1j * frequency * t), vector).real, durations)
+
+
+def _blend(modes: np.ndarray, mixture: int) -> np.ndarray:
+    """In turn, a mode in which one variable leads, as in a standing wave, and two such a quarter period apart."""
+    basis, random = np.linalg.qr(modes)[0], np.random.default_rng(mixture)
+    leading = np.argsort(-np.linalg.norm(basis, axis=1) * random.uniform(0.9, 1.0, len(basis)))
+    first, second = basis[leading[:2]].conj()
+    first = first / np.linalg.norm(first)
+    second = second - first * np.vdot(first, second)
+    second = second / (np.linalg.norm(second) or 1.0)
+    return basis @ (first, second, first + 1j * second, first + random.normal() * second)[mixture % 4]
 
 
 def _natural_size(
