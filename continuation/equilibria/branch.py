@@ -28,6 +28,7 @@ RESOLUTION = 3e-4
 NEARLY_CRITICAL = 1e-2
 BEYOND = 1e-4  # how far past the range, as a share of it, a branch is followed to see what lies on its end
 ON_BOUND = 1e-10
+SAME_PARAMETER = 1e-8
 OUTLYING = 3.0  # scales
 NEAR_CROSSING = 5e-3
 
@@ -105,15 +106,15 @@ class EquilibriumProblem(SteadyProblem):
         critical = spectrum[event - RANKED] if event >= RANKED else spectrum[np.abs(spectrum).argmin()]
         if event >= RANKED and abs(critical.imag) > REAL:
             self._hopf(point, spectrum[np.abs(spectrum.real) < CRITICAL], abs(critical.imag) * unit)
-        elif (crossing := self.branch_point(point)) is not None:
+            return
+        turns = abs(point.tests[TURN]) < CRITICAL or (event == DETERMINANT and abs(point.tests[TURN]) < NEARLY_CRITICAL)
+        crossing = self.branch_point(point)
+        # Beside a pitchfork the parameter moves so little that rounding can turn it, but a true fold may lie near too.
+        if crossing is not None and not (turns and abs(crossing[-1] - point.u[-1]) > SAME_PARAMETER * self.span):
             # The tangent at a branch point is noise, so it takes the last one's.
             exact = point._replace(u=crossing, tangent=self.records[-2].tangent)
             self._name("branch-point", exact, int((np.abs(spectrum) < REAL).sum()))
-        elif (
-            event <= DETERMINANT
-            and abs(point.tests[event]) < CRITICAL
-            and np.abs(point.tests[:RANKED]).max() < NEARLY_CRITICAL
-        ):
+        elif turns and event <= DETERMINANT and abs(point.tests[DETERMINANT]) < (NEARLY_CRITICAL, CRITICAL)[event]:
             self._name("fold", point, 1)
         else:
             self.drop()

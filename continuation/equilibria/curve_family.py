@@ -70,10 +70,10 @@ class EquilibriumCurves:
 
     def follow(self, seed: Seed) -> Trace | None:
         curve, start, behind = seed.solution
-        trace = curve.trace(start, behind)
-        if curve.kind == "branch-point" and len(curve.path) == 1:
-            return None  # The crossing was a coincidence of its slice.
-        self.traced.append(curve)
+        curve.trace(start, behind)
+        # A curve has no length if its seed was a coincidence of its slice, as a branch point can be.
+        if trace := curve.new_part([old for old in self.traced if old.kind == curve.kind]):
+            self.traced.append(curve)
         return trace
 
     def _lies_along_an_edge(self, start: Point) -> bool:

@@ -108,7 +108,7 @@ class Curve(SteadyProblem):
         self.chart = start.notes.chart
 
     def begin_at(self, index: int) -> None:
-        self.chart = self.points[index].notes.chart
+        self.chart = self.result.records[index].notes.chart
 
     def judge(self, point: Point, event: int) -> None:
         self.name(self.kind_at(point, event) if abs(point.tests[event]) < VANISHED else None, point)

@@ -19,7 +19,6 @@ from systems.system import System
 SURELY_ON = 2e-5  # A root this near to a branch is not tried as a seed.
 BRANCHES_PER_ROUND = 3
 MOST_IDLE_ROUNDS = 10
-MOSTLY = 0.9
 RADII = (3e-2, 3e-3)  # of the spheres round a branch point on which its branches are sought
 DIRECTIONS = 8  # on each sphere, for two branches; each further null vector triples them
 MOST_DIRECTIONS = 700
@@ -85,13 +84,8 @@ class Equilibria:
 
     def follow(self, seed: Seed) -> Trace | None:
         problem, start, behind = seed.solution
-        trace = problem.trace(start, behind)
-        # Beside a branch point Newton's method may have failed to recognise a known branch.
-        known = np.zeros(len(problem.path), dtype=bool)
-        for old in self.traced:
-            known |= old.passes_through(problem.path, SURELY_ON)
-        lengths = np.linalg.norm(np.diff(problem.path, axis=0) / problem.gauge.sizes(problem.path[1:]), axis=1)
-        if lengths[known[1:] & known[:-1]].sum() >= MOSTLY * lengths.sum():
+        problem.trace(start, behind)
+        if not (trace := problem.new_part(self.traced)):
             return None
         self.traced.append(problem)
         if problem.margin_count and all(

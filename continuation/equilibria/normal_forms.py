@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from continuation.equilibria.field import Field
 from systems.jit import Floats
 
-CANCELLED = 1e-11  # A sum this much smaller than its terms is rounding.
-NEARLY_SINGULAR = 1e-4
+CANCELLED = 1e-11  # A sum this much smaller than its terms, or than the linear ones, is rounding.
+NEARLY_SINGULAR = 1e-3
 SINGULAR = 1e-8
 POLISHING_STEPS = 8
 
@@ -40,7 +40,7 @@ def lyapunov(field: Field, u: Floats, sizes: Floats, frequency: float) -> tuple[
         return math.nan, math.nan
     terms = np.array([cubic, -2 * bend @ mean, bend.conj() @ second]) * p / (p @ q)
     total = float(terms.sum().real)
-    scaled = 0.0 if abs(total) <= CANCELLED * np.abs(terms).sum() else total / (2 * frequency)
+    scaled = 0.0 if abs(total) <= CANCELLED * (np.abs(terms).sum() + frequency) else total / (2 * frequency)
     return scaled / float(np.sum(np.abs(q * scale) ** 2)), scaled
 
 
@@ -79,7 +79,7 @@ def branch_point_near(field: Field, u: Floats, sizes: Floats) -> Floats | None:
         f, jacobian = field(point)
         f, jacobian = f / rows, jacobian * sizes / rows[:, None]
         residual = np.concatenate([f + mu * psi, psi @ jacobian, [(psi @ psi - 1) / 2]])
-        if not np.isfinite(residual).all() or np.abs((point - u) / sizes).max() > 10 * NEARLY_SINGULAR:
+        if not np.isfinite(residual).all() or np.abs((point - u) / sizes).max() > 3 * NEARLY_SINGULAR:
             break
         hessian = np.array([(psi / rows) @ field.bend(point, way) * sizes for way in np.diag(sizes)])
         matrix = np.block(

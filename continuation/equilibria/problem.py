@@ -1,6 +1,7 @@
 """What branches of equilibria share with the curves of their bifurcations: measures, borders and endings."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,6 +23,8 @@ CRITICAL = 1e-7  # A rate below this, so measured, is zero at a located point.
 REAL = 1e-6  # Rounding can split a double real eigenvalue into a complex pair this wide.
 ON_BORDER = 1e-8
 REPEAT = 2e-5  # Points of one kind this near each other on a branch are one point, found by several test functions.
+OVERLAP = 2e-5
+LONG_OVERLAP = 0.02
 AT_BOUND = 1e-6
 WRAP = 0.3819  # Angles are compared after wrapping at this share of a turn, where no equilibrium is likely to be.
 
@@ -114,11 +117,46 @@ class SteadyProblem(Tracer):
         return landmark
 
     def trace(self, start: Point, behind: str | None = None) -> Trace:
-        trace = super().trace(start, behind)
-        self.points = trace.records
-        self.path = np.array([point.u for point in trace.records])
-        self.tangents = np.array([point.tangent for point in trace.records])
+        self.result = super().trace(start, behind)
+        self._keep_path()
+        return self.result
+
+    def new_part(self, earlier: Sequence["SteadyProblem"]) -> Trace | None:
+        """The traced branch less any stretch at either end that runs along an earlier one.
+
+        One branch may pass a singular point at which another stopped, or Newton's method may have failed there to
+        recognise that a seed was known.
+        """
+        trace, known = self.result, np.zeros(len(self.path), dtype=bool)
+        for old in earlier:
+            known |= old.passes_through(self.path, OVERLAP)
+        fresh = np.flatnonzero(~known)
+        if not len(fresh) or self._length(fresh[0], fresh[-1]) < OVERLAP:
+            return None
+        kept, ends = [0, len(known) - 1], list(trace.branch.ends)
+        for side, joint in enumerate((max(fresh[0] - 1, 0), min(fresh[-1] + 1, len(known) - 1))):
+            if self._length(*sorted((joint, kept[side]))) > LONG_OVERLAP:
+                old_ends = (
+                    (self.gap(self.path[joint], old.path[k]), old.result.branch.ends[k])
+                    for old in earlier
+                    for k in (0, -1)
+                )
+                kept[side], ends[side] = joint, min(old_ends)[1]
+        part = slice(kept[0], kept[1] + 1)
+        trace.records, trace.branch.ends = trace.records[part], (ends[0], ends[1])
+        trace.branch.points = {name: column[part] for name, column in trace.branch.points.items()}
+        inside = {id(point.u) for point in trace.records}
+        trace.landmarks = [landmark for landmark in trace.landmarks if id(landmark.solution.point.u) in inside]
+        self._keep_path()
         return trace
+
+    def _keep_path(self) -> None:
+        self.path = np.array([point.u for point in self.result.records])
+        self.tangents = np.array([point.tangent for point in self.result.records])
+
+    def _length(self, first: int, last: int) -> float:
+        path = self.path[first : last + 1]
+        return float(np.linalg.norm(np.diff(path, axis=0) / self.gauge.sizes(path[1:]), axis=1).sum())
 
     def passes_through(self, points: Floats, tolerance: float) -> NDArray[np.bool_]:
         """Which points are within `tolerance` of the smooth curve through the branch that was traced."""

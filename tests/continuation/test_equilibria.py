@@ -254,3 +254,23 @@ def test_a_range_a_thousand_times_too_wide_hides_no_fold():
     found = equilibria({"x": "p + 2*x^4/(1 + x^4) - x"}, -500, 1000)
     places = [brentq(lambda x: 8 * x**3 - (1 + x**4) ** 2, *bracket, xtol=1e-15) for bracket in ((1, 2), (0, 1))]
     assert values(found, "fold") == pytest.approx([x - 2 * x**4 / (1 + x**4) for x in places], rel=1e-10)
+
+
+def test_a_linear_center_has_no_criticality():
+    (hopf,) = equilibria({"x": "p*(x - x^3/3) - y", "y": "x"}, -1, 1).special
+    assert hopf.details == {"criticality": None, "lyapunov": 0.0}
+
+
+def test_an_asymptote_has_no_folds():
+    found = equilibria({"x": "(p - 0.3)*x^5 - 2*x^4 + x + 1"}, 0.25, 0.35)
+    assert values(found, "fold") == []
+    assert ends(found).count("unbounded") == 2
+
+
+def test_a_branch_that_barely_enters_the_range_is_found():
+    assert values(equilibria({"x": "(p - 0.9999 - (x - 5)^2)*x"}, 0, 1), "fold") == pytest.approx([0.9999], abs=1e-12)
+
+
+def test_every_state_of_four_bistable_cells_is_found():
+    ode = {f"x{i}": f"3*tanh(x{i}) - x{i} + 0.1*tanh(x{(i + 1) % 4}) + {0.1 * i}*p" for i in range(4)}
+    assert len(values(equilibria(ode, -1, 1, at={"p": [0.5]}), "mark")) == 3**4

@@ -112,3 +112,19 @@ def test_borders_are_curves_and_end_the_others():
 
 def test_an_empty_plane_says_so():
     assert "No bifurcation was found" in plane({"x": "a + b - x"}, SQUARE).warnings[0]
+
+
+def test_three_identical_cells_have_a_curve_of_double_branch_points():
+    ode = {f"x{i}": f"a*x{i} - x{i}^3 + b*(x0 + x1 + x2 - 3*x{i})" for i in range(3)}
+    found = plane(ode, {"a": (0.1, 1), "b": (0.1, 0.3)})
+    at_rest = [branch.points for branch in found.branches if max(abs(branch.points[x]).max() for x in ode) < 1e-9]
+    assert len(at_rest) == 1
+    assert at_rest[0]["a"] == pytest.approx(3 * at_rest[0]["b"], abs=1e-11)
+    assert sorted(at_rest[0]["b"][[0, -1]]) == [0.1, 0.3]
+
+
+def test_bogdanov_takens_on_a_curve_of_branch_points_leaves_no_stub():
+    found = plane(load("fitzhugh-nagumo"), {"c": (0, 0.4), "a": (-0.5, 0.5)})
+    assert places(found, "bogdanov-takens")[:, 0] == pytest.approx([0.1, 0.1], abs=1e-9)
+    assert min(len(branch.points["c"]) for branch in found.branches) > 5
+    assert not found.warnings
