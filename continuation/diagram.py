@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from continuation.angles import with_angles_declared
 from continuation.branches import Findings, SpecialPoint
 from continuation.conserved import with_quantities_held
 from continuation.cycles.curve_family import CycleCurves
@@ -64,9 +65,11 @@ def diagram(
     _check(system, task, start)
     # Overflow and 0/0 are how a search learns where the model is undefined.
     with np.errstate(all="ignore"):
-        held, notes = with_quantities_held(system, lower, upper)
-        task.warnings += notes
-        survey = _survey(System(held, task.names) if notes else system, task, start)
+        for prepare in (with_angles_declared, partial(with_quantities_held, lower=lower, upper=upper)):
+            prepared, notes = prepare(system)
+            system = System(prepared, task.names) if notes else system
+            task.warnings += notes
+        survey = _survey(system, task, start)
     if not task.traces and not task.interrupted:
         _report_nothing(task, start)
     return survey.findings()

@@ -29,19 +29,23 @@ class Survey:
     def __init__(self, task: Task, families: Sequence[Family]) -> None:
         self.task, self.families = task, families
         self.graph = nx.Graph()
-        self._waiting: deque[Landmark] = deque()
+        self._unseen: list[deque[Landmark]] = [deque() for _ in families]
         self.is_full = False
 
     def run(self, points: Iterable[Landmark] = (), search: bool = True) -> None:
-        """Explore from the given points, then from the families' own searches. Ctrl-C keeps what was found."""
+        """Explore from the given points, then from the families' own searches. Ctrl-C keeps what was found.
+
+        A family starts only when those before it have found all that they can, since it may need their solutions.
+        """
         try:
             for landmark in points:
-                self._waiting.append(landmark)
-                self._spread()
-            for family in self.families if search else ():
-                for seed in family.search():
+                self._announce(landmark)
+                self._spread(len(self.families))
+            for count, family in enumerate(self.families if search else (), 1):
+                self._spread(count)
+                for seed in () if self.is_full else family.search():
                     self._follow(family, seed)
-                    self._spread()
+                    self._spread(count)
                     if self.is_full:
                         return
         except KeyboardInterrupt:
@@ -57,12 +61,16 @@ class Survey:
             warnings.append("The computation was interrupted, so branches may be missing.")
         return Findings([trace.branch for trace in task.traces], special, links, warnings=warnings)
 
-    def _spread(self) -> None:
-        while self._waiting and not self.is_full:
-            landmark = self._waiting.popleft()
-            for family in self.families:
-                for seed in family.seeds_at(landmark):
-                    self._follow(family, seed)
+    def _announce(self, landmark: Landmark) -> None:
+        for unseen in self._unseen:
+            unseen.append(landmark)
+
+    def _spread(self, count: int) -> None:
+        """Show the first `count` families every special point that they have not seen."""
+        while any(self._unseen[:count]) and not self.is_full:
+            family, unseen = next(pair for pair in zip(self.families, self._unseen, strict=True) if pair[1])
+            for seed in family.seeds_at(unseen.popleft()):
+                self._follow(family, seed)
 
     def _follow(self, family: Family, seed: Seed) -> None:
         task = self.task
@@ -87,7 +95,7 @@ class Survey:
             known = next((other for other in self.task.landmarks if self._same(landmark, other)), None)
             if known is None:
                 self.task.landmarks.append(landmark)
-                self._waiting.append(landmark)
+                self._announce(landmark)
             trace.landmarks[index] = known or landmark
             self._join(trace, known or landmark)
 

@@ -131,7 +131,7 @@ class Search:
             center, scale = self._usual_values()
         if not scale.all():
             scale = self._completed(scale, typical, rate)
-        periods = self._periods(typical)
+        periods = np.abs(self.field.system.constants(self.field.equations.angles, self._arguments(typical)))
         circular = periods > 0
         scale = np.where(circular, periods / 2, scale)
         reach = np.maximum(np.abs(roots[:, :n]).max(axis=0, initial=0.0), scale)
@@ -159,10 +159,13 @@ class Search:
                 center[j] = values[len(values) // 2] if scale[j] < size else 0.0
         return center, scale
 
-    def _jacobian(self, u: Floats) -> Floats:
+    def _arguments(self, u: Floats) -> Floats:
         arguments = self.field.arguments.copy()
         arguments[self.field.slots] = u
-        return self.field.system.field(arguments)[1][:, : self.n]
+        return arguments
+
+    def _jacobian(self, u: Floats) -> Floats:
+        return self.field.system.field(self._arguments(u))[1][:, : self.n]
 
     def _rate(self, points: Floats) -> float:
         jacobians = [j for j in map(self._jacobian, points[:: 1 if self.effort == 1 else 4]) if np.isfinite(j).all()]
@@ -187,21 +190,3 @@ class Search:
             driven = np.nan_to_num(np.abs(jacobian) @ scale / speed, posinf=0.0)
             scale = np.where(scale > 0, scale, driven)
         return np.where(scale > 0, scale, self.guess)
-
-    def _periods(self, typical: Floats) -> Floats:
-        """The declared angles; and 2π for a variable that enters only through sines and cosines."""
-        field, n = self.field, self.n
-        arguments = field.arguments.copy()
-        arguments[field.slots] = typical + np.r_[self.guess * self.random.uniform(0.1, 0.9, n), typical[n:] * 0]
-        periods = np.abs(field.system.constants(field.equations.angles, arguments))
-        values, jacobian = field.system.field(arguments)
-        for j in np.flatnonzero(periods == 0):
-            turned = [
-                field.system.field(arguments + a * math.pi * (np.arange(len(arguments)) == j))[0] for a in (2, 0.7)
-            ]
-            repeats, constant = (
-                np.abs(f - values) <= 1e-13 * (np.abs(values) + np.abs(jacobian[:, j])) for f in turned
-            )
-            if repeats.all() and (np.abs(turned[1] - values) > 1e-3 * np.abs(values))[~constant].any():
-                periods[j] = 2 * math.pi
-        return periods
