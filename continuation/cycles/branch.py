@@ -11,7 +11,7 @@ from continuation.cycles.field import Field
 from continuation.cycles.floquet import Logarithms
 from continuation.cycles.paths import Junctions
 from continuation.cycles.periodic import Cycle, Periodic
-from continuation.cycles.problem import holding
+from continuation.cycles.problem import SAME, holding
 from continuation.engine import STEP, Point
 from continuation.family import Landmark, Task
 from systems.jit import Floats
@@ -25,6 +25,7 @@ NUDGE = 1e-6  # along a tangent, for a difference quotient
 NEARLY_REPEATS = 1e-2  # as a share of the scales: at a branch point, the sign of a doubled branch's end
 REPEATS = 1e-5  # as a share of the amplitudes
 SHARPLY = 30.0
+TURNED_BACK = 0.05
 ACROSS = 0.02  # from a pitchfork, along the branch that crosses
 REAL = 1e-3  # Rounding can split a double real multiplier by this angle.
 
@@ -116,7 +117,8 @@ class CycleProblem(Periodic):
     def examine(self, point: Point, event: int) -> None:
         if event != STEP:
             self._name("cycle-fold" if event == FOLD else "flip", point)
-            if event == FOLD:
+            self._end_if_retracing()
+            if event == FOLD and self.ending is None:
                 endings.end_if_snaking(self)
             return
         if not self.start.notes.orientation and len(self.rows) == 2:
@@ -136,8 +138,9 @@ class CycleProblem(Periodic):
 
     def _has_halved(self, here: Point, there: Point) -> bool:
         """Whether a step has overshot the end of a doubled branch, and landed on its parent."""
-        allowed = REPEATS * self.sizes
-        return self.cycle(there.u).repeats(allowed) and not self.cycle(here.u).repeats(SHARPLY * allowed)
+        if (after := self.cycle(there.u).asymmetry(self.sizes)) > REPEATS:
+            return False
+        return self.cycle(here.u).asymmetry(self.sizes) > SHARPLY * max(after, 1e-3 * REPEATS)
 
     def _locate_crossings(self, here: Point, there: Point) -> bool:
         """Find a branch point, or multipliers that cross the circle together. False if the step holds more."""
@@ -179,17 +182,7 @@ class CycleProblem(Periodic):
 
     def _meet_branch(self, point: Point) -> None:
         cycle: Cycle = self.records[-1]
-        scales = self.scales[: self.base]
-        half = replace(cycle, doublings=max(self.doublings - 1, 0)).part(2, NEARLY_REPEATS * scales)
-        flip = self._flip_near(half) if half else None
-        if half and not flip and cycle.repeats(SHARPLY * REPEATS * scales):
-            # The multiplier passes -1 too quickly for the secant method, and so the parameter is flat there.
-            flip = replace(self.note("flip"), period=half.profile.period, solution=half)
-            self.landmarks.pop()
-        if flip:
-            self.landmarks.append(flip)
-            self.rows[-1] |= flip.parameters
-            self.end("flip")
+        if self._end_on_parent(SHARPLY * REPEATS):
             return
         landmark = self.note("branch-point")
         if exact := self._from_across(point):
@@ -198,6 +191,40 @@ class CycleProblem(Periodic):
         if self.junctions.has(place, onward, units):
             self.end("branch-point")
         self.junctions.taken += [(place, onward), self.heading(cycle, -point.tangent)[:2]]
+
+    def _end_on_parent(self, surely: float) -> bool:
+        """End at a flip if the last cycle is its parent run through twice, as it surely is below a given asymmetry."""
+        cycle, scales = self.records[-1], self.scales[: self.base]
+        half = replace(cycle, doublings=max(self.doublings - 1, 0)).part(2, max(NEARLY_REPEATS, 3 * surely) * scales)
+        flip = self._flip_near(half) if half else None
+        if half and not flip and cycle.asymmetry(scales) < surely:
+            # The multiplier passes -1 too quickly for the secant method, and so the parameter is flat there.
+            flip = replace(self.note("flip"), period=half.profile.period, solution=half)
+            self.landmarks.pop()
+        if flip:
+            self.landmarks.append(flip)
+            self.rows[-1] |= flip.parameters
+            self.end("flip")
+        return flip is not None
+
+    def _end_if_retracing(self) -> None:
+        """End a branch that meets one of its special points again.
+
+        With huge multipliers, the mesh's errors round off a doubled branch's end, and it turns back along itself.
+        """
+        *earlier, last = self.landmarks
+        alike = (mark for mark in earlier if mark.kind == last.kind and mark.solution not in self.records[-3:])
+        twin = next((mark for mark in alike if self.agree(mark.solution, last.solution, SAME)), None)
+        if twin is None:
+            return
+        rows = {id(record): row for row, record in enumerate(self.records)}
+        between = range(rows[id(twin.solution)], len(self.records))
+        turn = min(between, key=lambda row: self.records[row].asymmetry(self.sizes))
+        if self.records[turn].asymmetry(self.sizes) < TURNED_BACK:
+            self.landmarks = [mark for mark in earlier if rows[id(mark.solution)] < turn]
+            del self.rows[turn + 1 :], self.records[turn + 1 :]
+            self._end_on_parent(TURNED_BACK)
+        self.end(self.ending or "closed")
 
     def _sibling(self, cycle: Cycle) -> "CycleProblem":
         """A problem for another branch through the point in hand, in the same scales."""

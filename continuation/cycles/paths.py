@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from continuation.cycles.problem import Collocation, Solution, holding
+from continuation.cycles.problem import SAME, Collocation, Solution, holding
 from continuation.family import Landmark, Trace
 from systems.jit import Floats
 
 ALIKE = 0.02  # in the units of a signature
-SAME = 1e-5
 SAME_JUNCTION = 1e-4
 SAME_DIRECTION = 0.95  # as a cosine
 LONGEST_CARRY = 0.3  # in the problem's weights
@@ -45,9 +44,7 @@ class Path:
             differs = False
             for near in self.trace.records[k : k + 2]:
                 if (carried := self._carried(near, solution.parameters, axis)) is not None:
-                    difference = np.abs(problem.fingerprint(carried) - problem.fingerprint(solution))
-                    apart = np.abs(carried.parameters - solution.parameters) / spans
-                    if max((difference / problem.units(solution)).max(), apart.max()) < SAME:
+                    if problem.agree(solution, carried, SAME):
                         return True
                     differs = True
             if not differs and gap < 0.5 * change:

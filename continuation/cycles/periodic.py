@@ -17,7 +17,7 @@ from continuation.family import Landmark, Task
 from systems.jit import Floats
 
 SMALL = 0.2
-PROBES = np.linspace(0.0, 1.0, 7)  # shares of a period
+PROBES = np.linspace(0.0, 1.0, 23)  # shares of a period
 COURSE_POINTS = 200
 LARGEST_EXPONENT = 700.0
 
@@ -44,11 +44,11 @@ class Cycle(Solution):
         twice = Profile(np.vstack([nodes[:-1], nodes + (nodes[-1] - nodes[0])]), np.tile(durations, 2))
         return Cycle(twice, self.parameters, 2 * self.turns, doublings=self.doublings + 1)
 
-    def repeats(self, allowed: Floats) -> bool:
-        """A quick test of whether it is a shorter orbit run through twice."""
+    def asymmetry(self, sizes: Floats) -> float:
+        """A quick measure of how far it is from being a shorter orbit run through twice."""
         half, nodes = self.profile.period / 2, self.profile.nodes
         first, second = self.profile.at(np.append(PROBES, PROBES + 1) * half).reshape(2, len(PROBES), -1)
-        return bool((np.abs(second - first - (nodes[-1] - nodes[0]) / 2) < allowed).all())
+        return float(np.abs((second - first - (nodes[-1] - nodes[0]) / 2) / sizes).max())
 
     def part(self, times: int, allowed: Floats) -> "Cycle | None":
         """The orbit that this one runs through `times` times, if it repeats to within `allowed`."""

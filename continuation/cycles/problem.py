@@ -41,7 +41,7 @@ NEW_SCALES = 0.15  # a relative change
 STILL = 1e-8  # A smaller relative amplitude is none.
 
 STEP_WORK = 400  # On a large mesh, linearizing this many intervals counts as a step towards the budget.
-CLOSED = 1e-5
+SAME = 1e-5  # Two solutions this close are one.
 ON_LEVEL = 1e-9  # as a share of the range
 LONGEST = 1e9  # times the first period
 LARGEST = 1e7  # times the first size
@@ -240,9 +240,13 @@ class Collocation(Tracer):
         return None
 
     def closes(self, point: Point) -> bool:
-        gap = self.fingerprint(self.record(point)) - self.fingerprint(self.records[0])
-        apart = (point.u[-len(self.spans) :] - self.records[0].parameters) / self.spans
-        return bool(max(np.abs(gap / self.units(self.records[0])).max(), np.abs(apart).max()) < CLOSED)
+        return self.agree(self.record(point), self.records[0], SAME)
+
+    def agree(self, a: Solution, b: Solution, within: float) -> bool:
+        """Whether two solutions are one, to within a share of the ranges and of their sizes."""
+        if (np.abs(a.parameters - b.parameters) > within * self.spans).any():
+            return False
+        return bool((np.abs(self.fingerprint(a) - self.fingerprint(b)) < within * self.units(a)).all())
 
     def known(
         self, kinds: Sequence[str], parameters: Floats, state: Floats | None, near: float, share: float = 0.0

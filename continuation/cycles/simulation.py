@@ -26,6 +26,7 @@ MOST_ROUNDS = 12
 SETTLED = 1e-3  # An orbit has closed if it misses by this share of its amplitudes,
 CLOSE_RETURN = 0.1  # and nearly so at this share.
 AT_REST = 1e-5  # of the distance travelled
+JITTER = 100 * TOLERANCE  # of a value at rest, from the steps' own errors
 LONGEST_ORBIT = 16  # returns to the section, or forcing periods
 CROSSING_ITERATIONS = 4
 STEPS_PER_INTERVAL = 2
@@ -122,7 +123,7 @@ def _sizes(states: Floats) -> Floats:
 
 
 def _rests(late: Floats, travel: Floats, rests: Floats) -> bool:
-    if (extent(late)[0] <= AT_REST * travel + 1e-7 * np.abs(late[-1])).all():
+    if (extent(late)[0] <= AT_REST * travel + JITTER * np.abs(late[-1])).all():
         return True
     return bool((np.abs(late[None] - rests[:, None]) <= SETTLED * travel).all(axis=(1, 2)).any())
 
@@ -156,4 +157,5 @@ def _returns(pieces: Pieces, states: Floats, periods: Floats) -> tuple[Floats, F
     backwards, lags = states[::-1][: len(states) - steps.min(initial=len(states))], len(states) - 1 - steps
     ranges = (np.maximum.accumulate(backwards) - np.minimum.accumulate(backwards))[lags]
     gaps = (misses / np.maximum(ranges, np.maximum(floor, 1e-3 * np.abs(final)) + 1e-300)).max(axis=1)
+    gaps[(ranges <= np.maximum(floor, JITTER * np.abs(final))).all(axis=1)] = math.inf
     return pieces.starts[steps] + shares * pieces.lengths[steps], gaps
