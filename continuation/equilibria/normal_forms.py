@@ -18,7 +18,7 @@ POLISHING_STEPS = 8
 def lyapunov(field: Field, u: Floats, sizes: Floats, frequency: float) -> tuple[float, float]:
     """The first Lyapunov coefficient at a Hopf point: with an eigenvector of unit length, and the same in `sizes`.
 
-    Kuznetsov, Elements of Applied Bifurcation Theory, formula 5.39. NaN if the point is also a fold or 1:2 resonant.
+    This is Kuznetsov's l₁. NaN if the point is also a fold or 1:2 resonant.
     """
     n = field.size
     scale = sizes[:n]
