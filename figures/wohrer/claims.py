@@ -82,8 +82,8 @@ def single_maximum(load: Load) -> Evidence:
     most = max(len(maxima(course(model)["V"])) for model in models)
     shares = [peak(model).phase / (2 * math.pi) for model in models]
     computed = (
-        f"{SAMPLED}, scattered starts end within {distance:.0e} of it, it is antiperiodic to {asymmetry:.0e}, the count "
-        f"of maxima is {most}, and tmax/T is from {min(shares):.3f} to {max(shares):.3f}."
+        f"{SAMPLED}, scattered starts end within {distance:.0e} of it, it is antiperiodic to {asymmetry:.0e}, the "
+        f"count of maxima is {most}, and tmax/T is from {min(shares):.3f} to {max(shares):.3f}."
     )
     return Evidence(
         computed, max(distance, asymmetry) < EXACT and most == 1 and 0 <= min(shares) <= max(shares) <= 0.25
@@ -108,8 +108,8 @@ def several_maxima(load: Load) -> Evidence:
         lower, upper = (lower, middle) if abs(here - before) > abs(after - here) else (middle, upper)
     before, after = (peak(model.set(A=A)).phase for A in (lower, upper))
     computed = (
-        f"With the values of figure 4 and A = 100 it has {count}. At A = {lower:.2f} the phase of the highest goes from "
-        f"{before:.4f} to {after:.4f}."
+        f"With the values of figure 4 and A = 100 it has {count}. At A = {lower:.2f} the phase of the highest goes "
+        f"from {before:.4f} to {after:.4f}."
     )
     return Evidence(computed, count > 1 and abs(after - before) > 0.1)
 
@@ -151,7 +151,8 @@ def closed_form(load: Load) -> Evidence:
     limit, forms = slow_terms(model)[0], [slow_first_order(model, as_printed) for as_printed in (True, False)]
     printed, corrected = (orders(model, np.array([limit, term]), 0.1, lambda epsilon: epsilon) for _, term in forms)
     computed = (
-        f"K is {forms[1][0]:+.6f}, not {forms[0][0]:+.6f}; G₁ must include it, and V₁ has other coefficients. The errors "
-        f"in V and G fall as b to the powers {listed(printed[:, 1])} as printed, and {listed(corrected[:, 1])} corrected."
+        f"K is {forms[1][0]:+.6f}, not {forms[0][0]:+.6f}; G₁ must include it, and V₁ has other coefficients. The "
+        f"errors in V and G fall as b to the powers {listed(printed[:, 1])} as printed, and "
+        f"{listed(corrected[:, 1])} corrected."
     )
     return Evidence(computed, converges(printed), converges(corrected))

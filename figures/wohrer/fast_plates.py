@@ -52,8 +52,8 @@ def driving_potential(page: Figure, values: Values) -> None:
 @figure(
     "7",
     "Why the peak grows with the amplitude",
-    """From tmin to tmax the cosine (blue zone) is positive for longer than it is negative. The green weight, which rises
-    to 1 at tmax, favours the positive part further. Their integral is therefore positive, and so is ∂Vmax/∂A.""",
+    """From tmin to tmax the cosine (blue zone) is positive for longer than it is negative. The green weight, which
+    rises to 1 at tmax, favours the positive part further. Their integral is therefore positive, and so is ∂Vmax/∂A.""",
     LAGGING,
     SIZE,
 )

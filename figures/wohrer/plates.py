@@ -28,8 +28,8 @@ def cross(ax: Axes) -> None:
 @figure(
     "1",
     "The leak function and those derived from it",
-    """(a) The leak Q is even, convex and at least Q₀. R = vQ′ is never negative, so L′ = Q + R is at least Q₀ too.
-    (b) The leak current L = vQ therefore rises throughout, and has an inverse. The dashed tangent is the static leak.""",
+    """(a) The leak Q is even, convex and at least Q₀. R = vQ′ is never negative, so L′ = Q + R is at least Q₀ too. (b)
+    The leak current L = vQ therefore rises throughout, and has an inverse. The dashed tangent is the static leak.""",
     {**LEAK, "reach": 0.6},
 )
 def leak_functions(page: Figure, values: Values) -> None:
@@ -175,8 +175,8 @@ def responses(page: Figure, values: Values, name: str) -> tuple[Axes, Axes]:
     "4",
     "Gain control as the input grows",
     """V over one period (a) and the portrait (b). The weakest input leaves G near Q₀, and the response is linear. A
-    stronger one peaks earlier (dots) and less than in proportion, and V comes to have several maxima. The inset is
-    Vmax against A, beside the dashed line of the linear response.""",
+    stronger one peaks earlier (dots) and less than in proportion, and V comes to have several maxima. The inset is Vmax
+    against A, beside the dashed line of the linear response.""",
     {"A_1": 1.0, "A_2": 5.0, "A_3": 15.0, "A_4": 40.0, "A_5": 75.0, **OMEGA, "b": 20.0, **LEAK},
     (WIDE, 3.3),
 )

@@ -102,7 +102,7 @@ def quotient_rule(load: Load) -> Evidence:
         f"The second term lacks a factor Q; the sign, which the proof needs, is unharmed. At v = 0.5 the derivative is "
         f"{true:.7f}; the printed form gives {printed:.7f} and the corrected one {corrected:.7f}."
     )
-    return Evidence(computed, abs(printed - true) < AGREEMENT, abs(corrected - true) < AGREEMENT)
+    return Evidence(computed, *(bool(abs(form - true) < AGREEMENT) for form in (printed, corrected)))
 
 
 @claim("proposition-7-i", "At b = ∞, Vmax/A falls with A exactly if an integral inequality holds, as it always did.")

@@ -30,7 +30,7 @@ FAST_TERMS = mediant.Model(
 
 
 def times(values: Values) -> Floats:
-    return np.arange(POINTS) * (2 * math.pi / values["omega"] / POINTS)
+    return np.linspace(0, 2 * math.pi / values["omega"], POINTS, endpoint=False)
 
 
 def exact(model: mediant.Model) -> Floats:

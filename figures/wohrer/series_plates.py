@@ -75,9 +75,9 @@ def gains(model: mediant.Model, amplitudes: Floats) -> Floats:
 @figure(
     "overlinear",
     "Where the response is over-linear",
-    """Not in the report. (a) Vmax/A rises between the marked amplitudes, though it falls throughout in both limits of b.
-    (b) Its greatest rise over a ladder of eight amplitudes, from the periodic orbits; in white cells it only falls. The
-    line is where the cubic term of the expansion in A changes sign. The dot is the case in (a).""",
+    """Not in the report. (a) Vmax/A rises between the marked amplitudes, though it falls throughout in both limits of
+    b. (b) Its greatest rise over a ladder of eight amplitudes, from the periodic orbits; in white cells it only falls.
+    The line is where the cubic term of the expansion in A changes sign. The dot is the case in (a).""",
     {"b": 1.3, "Q0": 0.05, "omega": 1.0, "lambda": 1.0, "A_1": 0.2, "A_2": 0.6},
     (WIDE, 3.0),
 )
@@ -100,7 +100,7 @@ def overlinear(page: Figure, values: Values) -> None:
     edges = omega * np.geomspace(2**-3.25, 2**4.25, 16), omega * np.linspace(0, 0.3, 11)
     cells = plane.pcolormesh(*edges, np.ma.masked_equal(rises, 0), cmap="YlOrRd", norm=LogNorm(1e-4, 10), gid="rise")
     page.colorbar(cells, ax=plane, label=r"rise of $V_{\max}/A$, %")
-    b, Q0 = np.geomspace(*edges[0][[0, -1]], 200), np.linspace(*edges[1][[0, -1]], 200)
+    b, Q0 = np.geomspace(edges[0][0], edges[0][-1], 200), np.linspace(0, edges[1][-1], 200)
     plane.contour(b, Q0, weak_compression(b, Q0[:, None], omega), [0], colors=INK, linewidths=1).set_gid("onset")
     point(plane, values["b"], values["Q0"], gid="example", mec="white")
     label(plane, "under-linear", 1, 1, (-4, -4), xycoords="axes fraction")

@@ -20,7 +20,8 @@ SLACK = 1e-3  # of an asymptotic equivalence, at the ladder's top
 
 def climbed(models: list[mediant.Model], response: Response, name: str) -> Floats:
     """Vmax and φmax, each as an array [model, rung], up the ladder of one parameter."""
-    return np.moveaxis([[response(model.set({name: value})) for value in LADDERS[name]] for model in models], -1, 0)
+    peaks = np.array([[response(model.set({name: value})) for value in LADDERS[name]] for model in models])
+    return np.moveaxis(peaks, -1, 0)
 
 
 def falling_to_zero(

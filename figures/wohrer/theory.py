@@ -63,13 +63,14 @@ def peak(model: mediant.Model) -> Peak:
 @lru_cache(maxsize=1024)
 def slow_conductance(model: mediant.Model) -> float:
     """G₀ of the limit b = 0: the constant G at which the model's G′ averages to zero over the linear response."""
-    A, omega, Q0 = (model.values[name] for name in ("A", "omega", "Q0"))
+    A, omega = model.values["A"], model.values["omega"]
     wave = A * np.cos(np.linspace(0, 2 * math.pi, 32, endpoint=False))
 
     def drift(G: float) -> float:
         return mediant.evaluate(model, "G'", {"V": wave / math.hypot(G, omega), "G": G, "b": 1}).mean()
 
-    return brentq(drift, 0, 2 * Q0 + A ** (2 / 3) * (1 + model.values["lambda"]), xtol=1e-14)
+    # The drift falls by at least as much as G rises, so it has changed sign by twice its value at G = 0.
+    return brentq(drift, 0, 2 * drift(0), xtol=1e-14, maxiter=500)
 
 
 def slow_peak(model: mediant.Model) -> Peak:
