@@ -82,14 +82,15 @@ class OrbitFamily:
     """Several itineraries may end at one special point, which the driver shows only once. So each curve queues the
     seeds that it gives, and they are offered straight after it."""
 
-    def __init__(self, system: System, task: Task) -> None:
-        self.system, self.task = system, task
+    def __init__(self, system: System, task: Task, is_slice: bool = False) -> None:
+        self.system, self.task, self.is_slice = system, task, is_slice
         self.paths: list[Path] = []
         self.queue: deque[Start] = deque()
 
     @cached_property
     def trackers(self) -> list[Tracker]:
-        return trackers_for(self.system, self.task)
+        """Nothing bifurcates where an orbit grazes a kink, so a plane has no curves of that."""
+        return trackers_for(self.system, self.task, len(self.task.names) == 1 and not self.is_slice)
 
     def offer(self, starts: Iterable[Start]) -> Iterator[Seed]:
         for start in starts:
@@ -129,13 +130,13 @@ class OrbitFamily:
         solution, signature = Spot(tracker, cycle, row.condition), self.signature(tracker, cycle, shape)
         return Landmark(row.kind or "", on, parameters, state, float(cycle.period), row.details, solution, signature)
 
-    def report(self, path: Path, name_from: Cycle, is_drawn: bool = True) -> Trace:
-        """Remember a path, and give its trace. One that is never drawn has no need of its extrema."""
+    def report(self, path: Path, name_from: Cycle) -> Trace:
+        """Remember a path, and give its trace. A slice is never drawn, and has no need of its extrema."""
         self.paths.append(path)
         tracker, rows, name = path.tracker, path.rows, name_from.name
         points = {key: path.parameters[:, axis] for axis, key in enumerate(self.task.names)}
         points["period"] = np.array([row.cycle.period for row in rows])
-        if is_drawn:
+        if not self.is_slice:
             states, highest, lowest, norms = map(np.array, zip(*(outline(tracker, r.cycle) for r in rows), strict=True))
             for i, variable in enumerate(self.system.model.variables):
                 points |= {variable: states[:, i], f"max {variable}": highest[:, i], f"min {variable}": lowest[:, i]}

@@ -12,11 +12,10 @@ from continuation.events.borders import beyond
 from continuation.events.courses import Outline, outline
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk, inside
-from continuation.family import Landmark, Seed, Task, Trace
+from continuation.family import Landmark, Seed, Trace
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import End
 from systems.jit import Floats
-from systems.system import System
 
 SHALLOWER = 3  # Doublings of unstable orbits are followed this many levels less deep than those of stable ones.
 SAME_ORBIT = 1e-5
@@ -26,10 +25,6 @@ NOISY = 1e-3  # and this near, its rows are rounding noise
 
 class Orbits(OrbitFamily):
     """In a slice of a plane only the special points matter, and fewer orbits are sought."""
-
-    def __init__(self, system: System, task: Task, is_slice: bool = False) -> None:
-        super().__init__(system, task)
-        self.is_slice = is_slice
 
     def search(self) -> Iterator[Seed]:
         if not any(trace.branch.kind == "equilibrium" for trace in self.task.traces):
@@ -75,7 +70,7 @@ class Orbits(OrbitFamily):
             while len(self.queue) > queued:
                 self.queue.pop()
             return None
-        return self.report(path, start.cycle, not self.is_slice)
+        return self.report(path, start.cycle)
 
     def signature(self, tracker: Tracker, cycle: Cycle, shape: Outline) -> Floats:
         return courses.signature(tracker, cycle, shape)
@@ -145,7 +140,7 @@ class Orbits(OrbitFamily):
                 f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more."
             )
         else:
-            return start.doublings < (shallow if self.is_slice else depth) + self.is_slice
+            return True
         return False
 
     def _queue_doubled(self, start: Start, flip: Cycle) -> None:

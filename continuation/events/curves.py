@@ -104,12 +104,9 @@ class OrbitCurves(OrbitFamily):
         for amplitude in () if direction is None else AMPLITUDES:
             assert direction is not None
             found = tracker.step(tracker.repeated(flip), direction, amplitude, FOLD)
-            if found and found.margin > -REAL and self._is_within(found.cycle):
+            if found and found.margin > -REAL and tracker.is_within(found.cycle):
                 return Start(tracker, found.cycle, FOLD, first_step=amplitude / 2)
         return None
-
-    def _is_within(self, cycle: Cycle) -> bool:
-        return bool(((self.task.lower <= cycle.parameters) & (cycle.parameters <= self.task.upper)).all())
 
     def _corners_beyond(self, start: Start, path: Path) -> list[Landmark]:
         """Follow a border again as the orbit on its other side, whose own bifurcation curves end on it."""

@@ -141,7 +141,7 @@ class Search:
                 cause = str(failure(outcome, 0.0)).split(" at t =")[0]
                 yield f"{cause} at {name} = {values[len(values) // 2]:.6g}. Orbits that do so are not followed."
         if len(values := run.values[run.outcomes == Outcome.TOO_FAST, 0]):
-            yield f"No orbit was sought at {name} = {values[0]:.6g}: it has over {MOST_RESETS:g} resets or turns a period."
+            yield f"No orbit was sought at {name} = {values[0]:.6g}: the rotation is over {MOST_RESETS:g}."
 
 
 def is_ordinary(tracker: Tracker, found: Solved) -> bool:
@@ -212,11 +212,7 @@ def from_state(tracker: Tracker, saved: Landmark) -> Iterator[Cycle]:
         for direction in () if directions is None else (directions[1], -directions[1]):
             assert guess is not None
             found = tracker.step(guess, direction, BESIDE[1], BRANCH)
-            if (
-                found
-                and is_ordinary(tracker, found)
-                and tracker.lower[0] <= found.cycle.parameters[0] <= tracker.upper[0]
-            ):
+            if found and is_ordinary(tracker, found) and tracker.is_within(found.cycle):
                 yield found.cycle
                 return
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq
 
 from continuation.engine import Ending
-from continuation.family import Task
+from continuation.family import Options, Task
 from continuation.shooting import problem
 from continuation.shooting.cycles import Cycle, joined, legs_of
 from continuation.shooting.legs import PARAMETERS
@@ -25,7 +25,8 @@ from systems.system import System
 REAL = 1e-9  # An orbit is the true system's unless a margin is further below zero than this.
 SAME_PERIOD = 0.02  # The return that closes an autonomous orbit comes this near the period expected.
 MOST_RETURNS = 400
-DECAYED = 1e-3  # of its start: a variable that ends up smaller has come to rest at zero, and takes the start's size
+SMALLEST_STEP = 1e-9
+DECAYED = 1e-3  # A variable that ends up smaller than this share of its transient is at rest, and takes that size.
 
 
 class Local(NamedTuple):
@@ -38,6 +39,19 @@ class Local(NamedTuple):
 
 
 class Tracker(Shooter):
+    def __init__(self, stroboscope: Stroboscope, task: Task, scales: Floats, watches_kinks: bool) -> None:
+        super().__init__(
+            stroboscope, list(zip(task.lower, task.upper, strict=True)), scales[None], task.at, watches_kinks
+        )
+        tolerance = self.control.tolerance * task.options.tolerance / Options.tolerance
+        self.control = self.control._replace(
+            tolerance=tolerance, budget=task.options.max_steps, smallest_step=SMALLEST_STEP
+        )
+        self.tick = task.tick
+
+    def is_within(self, cycle: Cycle) -> bool:
+        return bool(((self.lower <= cycle.parameters) & (cycle.parameters <= self.upper)).all())
+
     def linearized(self, cycle: Cycle) -> Local | None:
         """What is known at a guess as it stands, even a singular one."""
         workspace, unknowns = self._workspace(cycle, hold(1), False, False), cycle.unknowns
@@ -186,20 +200,18 @@ class Tracker(Shooter):
         return self._share_a_node(a, b)
 
 
-def trackers_for(system: System, task: Task) -> list[Tracker]:
+def trackers_for(system: System, task: Task, watches_kinks: bool) -> list[Tracker]:
     """One for the model's own map. An autonomous flow with resets has another, for the orbits that never reset."""
     bounds = list(zip(task.lower.tolist(), task.upper.tolist(), strict=True))
     scout = Prospector(system.model, dict(zip(task.names, bounds, strict=True)), None, 1, 100.0, silent).shooter
-    start = np.abs(np.nan_to_num(system.arguments(scout.middle[: len(bounds)])[: system.size]))
-    scales = np.where(scout.scales > DECAYED * start, scout.scales, start)
+    start = np.nan_to_num(system.arguments(scout.middle[: len(bounds)])[: system.size])
+    early = scout.record(scout.middle, start, 2)
+    transient = np.abs(np.vstack([start, *early.points[: 2 * (early.outcome == Outcome.FINE)]])).max(axis=0)
+    scales = np.where(scout.scales > DECAYED * transient, scout.scales, transient)
     stroboscopes = [Stroboscope(system)]
     if scout.code.autonomous and system.equations.resets and system.size > 1:
         stroboscopes.append(Stroboscope(system, int(np.argmin(scout.stroboscope.is_angle))))
-    trackers = [Tracker(stroboscope, bounds, scales[None], task.at, True) for stroboscope in stroboscopes]
-    for tracker in trackers:
-        tolerance = tracker.control.tolerance * task.options.tolerance / type(task.options)().tolerance
-        tracker.control = tracker.control._replace(tolerance=tolerance, budget=task.options.max_steps)
-    return trackers
+    return [Tracker(stroboscope, task, scales, watches_kinks) for stroboscope in stroboscopes]
 
 
 def reverse(cycle: Cycle) -> Cycle:

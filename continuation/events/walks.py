@@ -1,6 +1,8 @@
 """One direction of a curve with one itinerary, carried past whatever stops the engine and is no end of the curve."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.family import Landmark
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import ARRIVAL, PARAMETERS
+from continuation.shooting.outlines import nearest_on
 from continuation.shooting.problem import FOLD
 from continuation.shooting.shooter import End
 
@@ -21,6 +24,11 @@ SINGULAR = 1e-2  # A multiplier this near 1 may mean that another branch crosses
 HOPS = (1e-4, 1e-3)
 CLOSES = 1e-5
 PEEK = 4  # steps
+BACKTRACK = 10
+FIRST_BUDGET = 100
+CRAWL_ROWS, CRAWL = 25, 2e-3  # A curve that gains less than this in so many steps has stalled.
+CORNER_STEP = 2e-4  # The engine would crawl into a corner, so it is stopped short of it.
+DETOURS = (1e-2, 3e-2, 4e-3)
 
 
 @dataclass(eq=False)
@@ -47,18 +55,42 @@ class Walk:
     end: End
 
 
-def _stretch(tracker: Tracker, start: Cycle, along: int, **settings: float) -> Walk | None:
+def _stretch(tracker: Tracker, start: Cycle, along: int, first_step: float, budget: int) -> Walk | None:
+    tracker.tick()
     row = tracker.weights(start) * tangent_of(start)
-    curve = tracker.follow(start, along, row, FORWARD, False, tracker.control._replace(**settings))  # type: ignore[arg-type]
-    if curve is None:
+    control = tracker.control._replace(first_step=first_step, budget=budget)
+    if _has_corners(tracker, along):
+        control = control._replace(smallest_step=CORNER_STEP, first_step=max(first_step, 4 * CORNER_STEP))
+    if (curve := tracker.follow(start, along, row, FORWARD, False, control)) is None:
         return None
     events = enumerate(curve.events.tolist())
     return Walk([Row(curve.cycle(k), along, e, "mark" if e == MARK else None) for k, e in events], curve.ends[1])
 
 
+def _has_corners(tracker: Tracker, along: int) -> bool:
+    """Where an orbit grazes a kink its multipliers change like a square root, so their curves have a corner."""
+    return tracker.code.kinked and along <= FOLD
+
+
+def _whole_stretch(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk | None:
+    """The compiled engine cannot be interrupted, so it is given more steps only while they get somewhere."""
+    most = tracker.control.budget
+    budget = min(FIRST_BUDGET, most)
+    while (done := _stretch(tracker, start, along, first_step, budget)) and done.end.kind == "budget" and budget < most:
+        last, earlier = done.rows[-1].cycle, done.rows[-1 - min(len(done.rows) - 1, CRAWL_ROWS)].cycle
+        if _apart(tracker, last, earlier) < CRAWL:
+            return replace(done, end=End("stalled", last))
+        budget = min(5 * budget, most)
+    return done
+
+
+def _apart(tracker: Tracker, a: Cycle, b: Cycle) -> float:
+    return tracker.norm(a, b.unknowns - a.unknowns)
+
+
 def walk(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk:
     """Follow a corrected cycle along its tangent."""
-    done = _stretch(tracker, start, along, first_step=first_step)
+    done = _whole_stretch(tracker, start, along, first_step)
     if done is None:
         return Walk([Row(start, along)], End("stalled", start))
     tried: set[object] = set()
@@ -68,11 +100,52 @@ def walk(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk:
         keep = max(k for k, row in enumerate(done.rows[:-1] or done.rows) if row.event == STEP or k == 0)
         last = done.rows[keep]
         onward = _reanchored(tracker, last) or _rolled(tracker, done, last, tried) or _hopped(tracker, done, last)
-        more = onward and _stretch(tracker, *onward, first_step=HOPS[1])
+        more = _whole_stretch(tracker, *onward, HOPS[1]) if onward else _round_a_kink(tracker, done)
         if not more:
             break
-        done = Walk(done.rows[: keep + 1] + more.rows, more.end)
+        done = Walk(done.rows[: keep + 1 if onward else None] + more.rows, more.end)
     return _concluded(tracker, done)
+
+
+def _round_a_kink(tracker: Tracker, done: Walk) -> Walk | None:
+    """Seek the curve on a few planes around a corner, and follow it from there both back to that and onwards."""
+    here, along = done.end.cycle, done.rows[-1].along
+    if done.end.kind != "stalled" or not _has_corners(tracker, along):
+        return None
+    old = np.array([row.cycle.unknowns for row in [*done.rows, done.rows[-1]] if row.adjoins(done.rows[-1])])
+    roots, heading = np.sqrt(tracker.weights(here)), np.zeros(old.shape[1])
+    heading[-PARAMETERS:] = tangent_of(here)[-PARAMETERS:]
+    across = tracker.null_space(here, int(np.abs(heading[-PARAMETERS:] / tracker.ranges).argmin()))
+    directions = [tangent_of(here), heading / tracker.norm(here, heading)]
+    for length, direction in product(DETOURS, directions if across is None else [*directions, across[0], -across[0]]):
+        found = tracker.step(here, direction, length, along)
+        if not found or found.margin < -REAL or not tracker.is_within(found.cycle):
+            continue
+        if (distance := _apart(tracker, here, found.cycle)) > 10 * length:
+            continue
+        if nearest_on(old * roots, found.cycle.unknowns[None] * roots)[0][0] < 0.05 * distance:
+            continue
+        is_away = tangent_of(found.cycle) * roots**2 @ (found.cycle.unknowns - here.unknowns) > 0
+        start = found.cycle if is_away else reverse(found.cycle)
+        back = _stretch(tracker, reverse(start), along, distance / 4, BACKTRACK)
+        gaps = [_apart(tracker, here, row.cycle) for row in back.rows] if back else [np.inf]
+        if back and min(gaps) < 0.5 * distance and (more := _whole_stretch(tracker, start, along, distance)):
+            bridge = [replace(row, cycle=reverse(row.cycle)) for row in back.rows[int(np.argmin(gaps)) : 0 : -1]]
+            gap = done.rows[-1].cycle, (bridge + more.rows)[0].cycle
+            return Walk([*_marks_between(tracker, *gap, along), *bridge, *more.rows], more.end)
+    return None
+
+
+def _marks_between(tracker: Tracker, a: Cycle, b: Cycle, along: int) -> Iterator[Row]:
+    """Those that fall in a gap which the engine did not cross."""
+    for axis, value in zip(tracker.control.mark_axes.tolist(), tracker.control.mark_values, strict=True):
+        before, after = a.parameters[axis] - value, b.parameters[axis] - value
+        if before * after < 0:
+            unknowns = a.unknowns + before / (before - after) * (b.unknowns - a.unknowns)
+            unknowns[axis - PARAMETERS] = value
+            if found := tracker.solve(a.at(unknowns), along, axis):
+                is_forward = (after - before) > 0
+                yield Row(found.cycle if is_forward else reverse(found.cycle), along, MARK, "mark")
 
 
 def _arrives_flat(tracker: Tracker, end: End) -> bool:
@@ -118,11 +191,11 @@ def _hopped(tracker: Tracker, done: Walk, last: Row) -> tuple[Cycle, int] | None
     if done.end.kind != "stalled" or not FOLD < last.along < 0 or not _is_near_one(tracker, here):
         return None
     earlier = (row for row in done.rows[::-1] if row.adjoins(last))
-    sure = next((row for row in earlier if tracker.norm(here, row.cycle.unknowns - here.unknowns) > HOPS[0]), None)
+    sure = next((row for row in earlier if _apart(tracker, here, row.cycle) > HOPS[0]), None)
     for length in HOPS if sure else ():
         assert sure is not None
         found = tracker.step(here, tangent_of(sure.cycle), length, last.along)
-        if found and found.margin > -REAL and tracker.norm(here, found.cycle.unknowns - here.unknowns) < 3 * length:
+        if found and found.margin > -REAL and _apart(tracker, here, found.cycle) < 3 * length:
             return found.cycle, last.along
     return None
 
@@ -146,12 +219,12 @@ def _concluded(tracker: Tracker, done: Walk) -> Walk:
 def inside(tracker: Tracker, cycle: Cycle, along: int) -> Cycle | None:
     """An ordinary point of a curve, a few steps from one that may be at its very end."""
     for start in (cycle, reverse(cycle)):
-        done = _stretch(tracker, start, along, first_step=HOPS[1], budget=PEEK)
+        done = _stretch(tracker, start, along, HOPS[1], PEEK)
         if done is None:
             continue
         chord = done.rows[-1].cycle.unknowns - start.unknowns
         if tracker.norm(start, chord) > 100 * REAL:
             found = tracker.step(start, chord, 0.618, along)
-            if found and found.margin > -100 * REAL:
+            if found and found.margin > -100 * REAL and tracker.is_within(found.cycle):
                 return found.cycle
     return None
