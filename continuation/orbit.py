@@ -1,7 +1,7 @@
 """One periodic orbit of any model, and what can be measured on it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -22,6 +22,7 @@ from systems.trajectory import Trajectory, integrate
 NO_VALUES = np.zeros((1, 0))
 SECTIONS_TRIED = 3
 NUDGE = 1e-3  # off an equilibrium that the start lies on
+SLOW_NEAR = 0.1  # An orbit that attracts too slowly to be waited for is left to Newton's method from this far.
 NEWTON_ITERATIONS = 12
 CONVERGED = 1e-9
 NEUTRAL = 1e-9
@@ -52,12 +53,15 @@ class Orbit:
 def find_orbit(model: Model, max_period: int = 1000, progress: Progress = silent) -> Orbit:
     """The attracting periodic orbit that the start reaches. Raises ComputationError if there is none."""
     system, effort, errors = System(model), Effort.faithful(max_period), []
-    for section in _sections(system):
+    for section in sections(system):
         stroboscope = Stroboscope(system, section)
         cells = stroboscope.settle(NO_VALUES, effort)
         if cells.outcomes[0] == Outcome.AT_REST:  # The equilibrium may be unstable.
             nudge = NUDGE * (np.abs(cells.states).max() or 1.0) * np.cos(1.0 + 2.0 * np.arange(system.size))
             cells = stroboscope.settle(NO_VALUES, effort, cells.states + nudge)
+        if cells.outcomes[0] == Outcome.FINE and not cells.lengths[0] and cells.exponents[0] < 0:
+            slow = stroboscope.settle(NO_VALUES, replace(effort, near=SLOW_NEAR), cells.states)
+            cells = slow if slow.lengths[0] else cells
         if cells.lengths[0]:
             return describe(stroboscope, cells.states[0], int(cells.lengths[0]))
         if cells.outcomes[0] == Outcome.FINE:
@@ -69,7 +73,7 @@ def find_orbit(model: Model, max_period: int = 1000, progress: Progress = silent
     raise errors[-1]
 
 
-def _sections(system: System) -> list[int | None]:
+def sections(system: System) -> list[int | None]:
     """Where to cut an autonomous flow: at its resets, or failing that at the maxima of a variable that moves."""
     equations = system.equations
     if equations.discrete or equations.forcing_period is not None:
@@ -96,12 +100,12 @@ def refine(stroboscope: Stroboscope, point: Floats, length: int) -> tuple[Floats
             break
         offset = record.final - point
         offset -= periods * np.round(offset / np.where(periods > 0, periods, 1.0))
-        scale = np.abs(record.legs.nodes[:, :n]).max() + periods.max() or 1.0
+        scale = record.size + periods.max() or 1.0
         change = np.linalg.lstsq(np.eye(n) - record.derivatives[:, :n], offset, rcond=1e-10)[0]
-        if np.abs(offset).max() < 1e-4 * CONVERGED * scale:
+        if np.abs(offset).max() < 1e-5 * CONVERGED * scale:
             return point, record
         point = point + change
-        if max(np.abs(change).max(), np.abs(offset).max()) < CONVERGED * scale:
+        if np.abs(change).max() < CONVERGED * scale and np.abs(offset).max() < 1e3 * CONVERGED * scale:
             return point, stroboscope.record((), point, length)
     raise ComputationError("Newton's method did not find the periodic orbit. It may be too unstable, or at a border.")
 
@@ -111,6 +115,16 @@ def course(system: System, point: Floats, period: float, resets: int = 0) -> Tra
     arguments = system.arguments()
     arguments[: system.size] = point
     return integrate(system, arguments, period * (1 + OVERRUN * bool(resets)), firing=False, most_resets=resets or None)
+
+
+def _multipliers(system: System, point: Floats, monodromy: Floats, is_autonomous: bool) -> NDArray[np.complex128]:
+    """Largest first. A return map ignores a shift along the flow, so that direction is factored out."""
+    if is_autonomous:
+        arguments = system.arguments()
+        arguments[: system.size] = point
+        across = np.linalg.svd(system.field(arguments)[0][None])[2][1:]
+        monodromy = across @ monodromy @ across.T
+    return np.array(sorted(np.linalg.eigvals(monodromy), key=lambda mu: (-abs(mu), -mu.imag)), dtype=complex)
 
 
 def describe(stroboscope: Stroboscope, point: Floats, length: int) -> Orbit:
@@ -124,11 +138,7 @@ def describe(stroboscope: Stroboscope, point: Floats, length: int) -> Orbit:
     points, counts = np.roll(record.points, -first, axis=0), np.roll(record.counts, -first).tolist()
     times = record.legs.nodes[:, -1]
     period = float(times.sum()) if code.autonomous else length * (system.model.forcing_period or 1.0)
-    values = np.linalg.eigvals(record.derivatives[:, : system.size]).astype(complex)
-    # The return map of an autonomous flow has a zero eigenvalue in place of the trivial multiplier.
-    multipliers = np.array(
-        sorted(values, key=lambda mu: (-abs(mu), -mu.imag))[: system.size - code.autonomous], complex
-    )
+    multipliers = _multipliers(system, point, record.derivatives, code.autonomous)
     fires = bool(system.equations.resets) and stroboscope.section is None
     trajectory = course(system, points[0], period, length if fires and code.autonomous else 0)
     highest, lowest, when = extrema(system, trajectory)

@@ -6,6 +6,7 @@ from continuation.branches import Findings, Step
 from continuation.shooting.line import MOST_STEPS, Line
 from continuation.shooting.prospecting import Prospector
 from continuation.shooting.reporting import INTERRUPTED, shortfalls, unfinished
+from continuation.shooting.shooter import End
 from continuation.shooting.spans import Span
 from systems.model import Model
 from systems.progress import Progress, silent
@@ -40,11 +41,16 @@ def staircase(
 def _step(prospector: Prospector, span: Span) -> Step:
     length, rotation, word = span.name
     code, rates = prospector.shooter.code, None
+    first, last = span.ends[:: 1 if span.lower <= span.upper else -1]  # They may agree to rounding.
     if rotation is not None or (code.autonomous and prospector.stroboscope.section is None):
         per_iteration = 1.0 if rotation is None else float(rotation)
-        rates = tuple(per_iteration * end.cycle.name.length / end.cycle.period for end in span.ends)
-    lower, upper = sorted((span.lower, span.upper))  # They may agree to rounding.
-    return Step(rotation, word, length, lower, upper, (span.ends[0].kind, span.ends[1].kind), rates)  # type: ignore[arg-type]
+        rates = (_frequency(first) * per_iteration, _frequency(last) * per_iteration)
+    lower, upper = sorted((span.lower, span.upper))
+    return Step(rotation, word, length, lower, upper, (span.ends[0].kind, span.ends[1].kind), rates)
+
+
+def _frequency(end: End) -> float:
+    return end.cycle.name.length / float(end.cycle.period)
 
 
 def _in_order(steps: list[Step]) -> list[Step]:

@@ -40,7 +40,7 @@ class Effort:
     @classmethod
     def faithful(cls, max_period: int) -> "Effort":
         """For the attractor that the start itself reaches."""
-        return cls(max_period, iterations=1000 + 10 * max_period, averaged=1000, near=1e-4)
+        return cls(max_period, iterations=1000 + 10 * max(max_period, 100), averaged=1000, near=1e-4)
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class Record:
     points: Floats  # of the map, before each iteration
     final: Floats
     derivatives: Floats
+    size: float  # the largest magnitude of a variable on the way
 
 
 class Stroboscope:
@@ -102,7 +103,7 @@ class Stroboscope:
         return cells
 
     def record(self, values: Sequence[float] | Floats, state: Floats, iterations: int, time: float = 0.0) -> Record:
-        """Iterate from a point of the map. From a state at any other `time`, start at the next point that it reaches."""
+        """Iterate from a point of the map. From a state at any other `time`, start at the next such point."""
         n, counts, room = self.system.size, np.zeros(iterations, dtype=np.int64), FIRST_ROOM * iterations
         rows, points = 1 + n + len(self.system.free), np.zeros((iterations, n))
         walker = self._walker()
@@ -116,7 +117,7 @@ class Stroboscope:
             room = recorded
         y = walker.flow.y[: rows * n].reshape(rows, n).copy()
         legs = Legs(*(column[:recorded] for column in walker.legs))
-        return Record(Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), points, y[0], y[1:].T)
+        return Record(Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), points, y[0], y[1:].T, walker.flow.peaks.max())
 
     def _cells(self, values: Floats, starts: Floats | None) -> Cells:
         count = len(values)

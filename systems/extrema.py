@@ -1,29 +1,35 @@
 """The highest and lowest value of each variable along a periodic solution, solved for on its dense output."""
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from systems.jit import Floats
 from systems.system import System
 from systems.trajectory import Pieces, Trajectory
 
 SAMPLES = np.linspace(0, 1, 9)
-CANDIDATES = 12  # steps that are searched exactly: those with the highest samples
+CANDIDATES = 16  # steps that are searched exactly: those with the highest samples
+NEWTON_ITERATIONS = 7
 
 
-def _highest(pieces: Pieces, coefficients: Floats) -> tuple[float, float]:
-    """The greatest value of one piecewise polynomial, and its time."""
-    sampled = polynomial.polyval(SAMPLES, coefficients.T).max(axis=1)
-    found = []
-    for step in np.sort(np.argsort(-sampled)[:CANDIDATES]):
-        slope = polynomial.polyder(coefficients[step])
-        roots = polynomial.polyroots(polynomial.polytrim(slope, 1e-14 * np.abs(slope).max()))
-        inside = roots.real[(np.abs(roots.imag) < 1e-9) & (roots.real > 0) & (roots.real < 1)]
-        shares = np.concatenate([[0.0, 1.0], inside])
-        values = polynomial.polyval(shares, coefficients[step])
-        best = int(values.argmax())
-        found.append((values[best], pieces.starts[step] + shares[best] * pieces.lengths[step]))
-    return max(found, key=lambda pair: pair[0])
+def _highest(pieces: Pieces, coefficients: Floats) -> tuple[Floats, Floats]:
+    """The greatest value of piecewise polynomials, given by [polynomial, step, power], and its time."""
+    powers = np.arange(coefficients.shape[-1])
+    sampled = coefficients @ SAMPLES ** powers[:, None]
+    steps = np.sort(np.argsort(-sampled.max(axis=2), axis=1)[:, :CANDIDATES], axis=1)
+    coefficients, sampled = (np.take_along_axis(a, steps[..., None], axis=1) for a in (coefficients, sampled))
+    shares = SAMPLES[sampled.argmax(axis=2)]
+    low, high = np.maximum(shares - SAMPLES[1], 0), np.minimum(shares + SAMPLES[1], 1)
+    slopes = coefficients[..., 1:] * powers[1:]
+    bends = slopes[..., 1:] * powers[1:-1]
+    for _ in range(NEWTON_ITERATIONS):
+        terms = shares[..., None] ** powers
+        slope, bend = (slopes * terms[..., :-1]).sum(axis=2), (bends * terms[..., :-2]).sum(axis=2)
+        shares = np.clip(shares + np.divide(-slope, bend, out=np.zeros_like(slope), where=bend < 0), low, high)
+    values = (coefficients * shares[..., None] ** powers).sum(axis=2)
+    # A step that ends just short of a flat maximum agrees with it to rounding, but not in its time.
+    is_level = (shares > 0) & (shares < 1)
+    best = np.arange(len(values)), (values + is_level * 1e-12 * np.abs(values)).argmax(axis=1)
+    return values[best], pieces.starts[steps[best]] + shares[best] * pieces.lengths[steps[best]]
 
 
 def extrema(system: System, trajectory: Trajectory) -> tuple[Floats, Floats, Floats]:
@@ -31,8 +37,6 @@ def extrema(system: System, trajectory: Trajectory) -> tuple[Floats, Floats, Flo
     if system.equations.discrete:
         states = trajectory.states[:-1]
         return states.max(axis=0), states.min(axis=0), states.argmax(axis=0).astype(float)
-    pieces = trajectory.pieces
-    variables = np.moveaxis(pieces.coefficients, -1, 0)
-    highest, when = np.array([_highest(pieces, coefficients) for coefficients in variables]).T
-    lowest = -np.array([_highest(pieces, -coefficients)[0] for coefficients in variables])
-    return highest, lowest, when
+    n, variables = system.size, np.moveaxis(trajectory.pieces.coefficients, -1, 0)
+    values, times = _highest(trajectory.pieces, np.concatenate([variables, -variables]))
+    return values[:n], -values[n:], times[:n]

@@ -145,6 +145,19 @@ def _samples(pieces: Pieces, span: float) -> tuple[Floats, Floats]:
     return np.maximum.accumulate(t[keep]), states[keep]
 
 
+def transition(system: System, arguments: Floats, until: float) -> tuple[Floats, Floats]:
+    """The state at the time `until`, and its derivatives by the initial state and then by the free parameters."""
+    n, rows = system.size, 1 + system.size + len(system.free)
+    flow = new_flow(system, arguments, rows=rows)
+    flow.y[n : n + n * n] = np.eye(n).ravel()
+    # The derivatives are wanted at a fixed time, as they always are for a model that is not autonomous.
+    outcome, flow = _start(flow._replace(rows=rows, dense=True, code=flow.code._replace(autonomous=False)), False)
+    if outcome != Outcome.FINE:
+        raise failure(outcome, flow.t)
+    y = _record(flow, float(until), np.inf)[1].y.reshape(rows, n)
+    return y[0], y[1:].T
+
+
 def integrate(
     system: System,
     arguments: Floats,

@@ -35,6 +35,8 @@ CLEAR = 1.0  # the value of a margin that does not apply
 PARAMETERS = 2  # With one free parameter the second is idle.
 OVERSHOOT = 0.05  # A leg that has run this far past its guard stops: beyond a spike's threshold lies a blow-up.
 STEPS_PER_LEG = 100_000
+MORE_STEPS = 12  # A leg that needs this many times the steps that it last did belongs to a diverging Newton iteration.
+SHORTEST_FIRST_STEP = 1e-4  # of the leg
 
 
 class Shot(NamedTuple):
@@ -53,8 +55,10 @@ class Shot(NamedTuple):
     gradient: Floats  # of one margin, in the columns of `jacobians`
     start_velocity: Floats
     first_steps: Floats  # that suited each leg when it was last shot
+    step_counts: Integers
     kink_crossings: Integers
     kink_nearest: Floats  # for each kink's guard, its local extremum nearest to zero
+    outcome: int = 0  # of the last leg's integration
     time_scale: float = 1.0
     watches_kinks: bool = False
     learns_steps: bool = True
@@ -126,7 +130,7 @@ def _enter(shot: Shot, nodes: Floats, k: int) -> int:
     for i in range(legs.modes.shape[1]):
         flow.arguments[flow.code.first_switch + i] = legs.modes[k, i]
     seed_sensitivities(flow, n + 1 + free_count(flow))
-    flow.crossed, flow.budget, flow.h = NO_GUARD, STEPS_PER_LEG, shot.first_steps[k]
+    flow.crossed = NO_GUARD
     rescale(flow, flow.y)
     if flow.code.kinked:
         settle(flow, True)
@@ -141,22 +145,26 @@ def _enter(shot: Shot, nodes: Floats, k: int) -> int:
 
 @kernel
 def _travel(shot: Shot, k: int, until: float, last_guard: int) -> bool:
-    flow, is_first = shot.flow, shot.learns_steps
+    flow = shot.flow
     may_overshoot = last_guard >= 0 and not flow.code.traits[last_guard] & (CLOCK | SECTION) and not flow.code.affine
+    allowed = flow.budget = min(STEPS_PER_LEG, MORE_STEPS * (shot.step_counts[k] + 4))
+    flow.h, first_step = max(shot.first_steps[k], SHORTEST_FIRST_STEP * abs(until - flow.t)), 0.0
     while flow.t != until:
-        outcome = step(flow, until)
-        if is_first and flow.crossed == NO_GUARD:
-            shot.first_steps[k], is_first = min(flow.h, 10.0 * shot.time_scale), False
-        if outcome == Outcome.FINE and flow.crossed != NO_GUARD:
+        shot.outcome = step(flow, until).value
+        first_step = first_step or flow.h
+        if shot.outcome == Outcome.FINE and flow.crossed != NO_GUARD:
             shot.kink_crossings[flow.crossed] += 1
             flow.watch.falling[flow.crossed] = False
-            outcome = cross(flow)
-        if outcome != Outcome.FINE:
+            shot.outcome = cross(flow).value
+        if shot.outcome != Outcome.FINE:
             return False
         if may_overshoot and flow.t < until:
             read_guards(flow)
             if flow.watch.values[last_guard] < -OVERSHOOT * shot.guard_scales[last_guard]:
                 break
+    if shot.learns_steps and first_step:
+        shot.first_steps[k] = min(first_step, 10.0 * shot.time_scale)
+    shot.step_counts[k] = allowed - flow.budget
     return True
 
 

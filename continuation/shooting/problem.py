@@ -12,6 +12,7 @@ from continuation.engine import RETURN, STEP, Control, Ending, Point, correct, f
 from continuation.shooting.algebra import Condensed, chain, condense, expand, is_finite, solve_bordered
 from continuation.shooting.legs import CLEAR, PARAMETERS, Shot, differentiate_margin, has_exact_gradient, shoot
 from systems.flow.driver import forget, read_constants
+from systems.flow.state import Outcome
 from systems.jit import Floats, Integers, borrow, either_way, kernel, scalar_entry
 
 # The conditions. From 0 up, the test function of that index vanishes.
@@ -159,6 +160,7 @@ def _sweep(problem: Shooting, u: Floats) -> bool:
             nodes[k, i] = u[k * (n + 1) + i]
     for axis in range(len(problem.slots)):
         flow.arguments[problem.slots[axis]] = u[axis - PARAMETERS]
+    shot.outcome = Outcome.FINE.value
     if not read_constants(flow):
         return False
     shot.time_scale = flow.constants[0] if flow.code.forced else abs(_period(problem, u))
@@ -242,9 +244,11 @@ def _take_stock(problem: Shooting, u: Floats) -> None:
     _read_multipliers(problem)
     _fill_tests(problem)
     problem.notes[-1] = _period(problem, u)
-    # The margins were measured before the last correction, and get the benefit of that doubt.
+    # The tests were measured before the last correction, and get the benefit of that doubt.
     for k in range(len(problem.tests) - problem.shot.margins.size, len(problem.tests)):
         problem.tests[k] += problem.staleness
+    for k in range(problem.shot.flow.size):
+        problem.tests[k] += problem.staleness * len(problem.shot.margins)
     if problem.condition >= 0:
         problem.tests[problem.condition] = CLEAR
 
@@ -410,6 +414,8 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     for k in range(len(signs)):
         problem.firmness, problem.way = firmness, signs[k]
         ending = follow(problem, Point(start.u, signs[k] * start.tangent, start.tests, start.notes), control)
+        if ending == Ending.UNDEFINED and problem.shot.outcome not in (Outcome.FINE.value, Outcome.UNDEFINED.value):
+            ending = Ending.STALLED  # It was the integration that failed, and not the model.
         report[k, 0], report[k, 1], report[k, 2] = ending.value, problem.reason, problem.visited
     for i in range(len(start.tests)):
         problem.tests[i] = start.tests[i]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.branches import END_NAMES
-from continuation.engine import MARK, STEP, Control, Ending
+from continuation.engine import MARK, Control, Ending
 from continuation.shooting import problem
 from continuation.shooting.algebra import Condensed
 from continuation.shooting.cycles import Cycle, legs_of
@@ -18,6 +18,7 @@ from continuation.shooting.legs import (
     DEPARTURE,
     FIRST_TRIPLE,
     PARAMETERS,
+    STEPS_PER_LEG,
     Shot,
 )
 from continuation.shooting.problem import FLIP, FOLD, HOLD_FIRST, TORUS, Path, Shooting
@@ -278,9 +279,11 @@ class Shooter:
         size, counts = len(unknowns), [1, *report[: len(signs), 2].tolist()]
         if isinstance(held, int):
             points[0, size - PARAMETERS + held] = guess.parameters[held]
-        events[0] = MARK if any(points[0, size - PARAMETERS + control.mark_axes] == control.mark_values) else STEP
+        if len(control.mark_axes) and np.any(points[0, size - PARAMETERS + control.mark_axes] == control.mark_values):
+            events[0] = MARK
         origin = counts[1] - 1 if len(signs) and signs[0] < 0 else 0
-        order = np.r_[origin:-1:-1, origin + 1 : counts[-1]]
+        order = np.arange(counts[-1])
+        order[: origin + 1] = order[origin::-1]
         points = points[order]
         points[:origin, size : 2 * size] *= -1
         curve = Curve(
@@ -331,6 +334,7 @@ class Shooter:
             gradient=np.empty(seeds + 1),
             start_velocity=np.empty(n),
             first_steps=np.ones(count),
+            step_counts=np.full(count, STEPS_PER_LEG),
             kink_crossings=np.empty(guards, dtype=np.int64),
             kink_nearest=np.empty(guards),
             watches_kinks=self._watches_kinks,
