@@ -117,7 +117,9 @@ class Stroboscope:
             room = recorded
         y = walker.flow.y[: rows * n].reshape(rows, n).copy()
         legs = Legs(*(column[:recorded] for column in walker.legs))
-        return Record(Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), points, y[0], y[1:].T, walker.flow.peaks.max())
+        return Record(
+            Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), points, y[0], y[1:].T, walker.flow.peaks.max()
+        )
 
     def _cells(self, values: Floats, starts: Floats | None) -> Cells:
         count = len(values)

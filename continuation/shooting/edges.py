@@ -17,6 +17,7 @@ from systems.progress import Progress
 
 ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
 LAST_CORRECTION = 2e-7  # With a border's exact Jacobian, the error left after it is about its square.
+LONGEST_STEP = 0.11
 NO_LENGTH = 1e-7
 MOST_EDGES = 2000  # of one region
 
@@ -54,6 +55,11 @@ class Edge:
     def length(self) -> float:
         return float(np.hypot(*np.diff(self.points, axis=0).T).sum())
 
+    def runs_with(self, other: "Edge") -> bool:
+        """False for the commonest pair: a tongue's two sides, which join the same ends in opposite directions."""
+        (a, b), (c, d) = (edge.points[[0, -1]] @ np.array([1, 1j]) for edge in (self, other))
+        return bool(((b - a) * (d - c).conjugate()).real > -0.9 * self.length * other.length)
+
     def passes(self, points: Floats, headings: Floats, slack: float) -> bool:
         """Whether it goes by all these points, in their directions."""
         distances, segments = nearest_on(self.points, points)
@@ -72,7 +78,11 @@ class Edges:
         self.shooter, self._progress = shooter, progress
         self.of: dict[Name, list[Edge]] = defaultdict(list)
         self.failed: list[Lead] = []
-        self._quadratic_control = shooter.control._replace(tolerance=max(shooter.control.tolerance, LAST_CORRECTION))
+        self._quadratic_control = shooter.control._replace(
+            tolerance=max(shooter.control.tolerance, LAST_CORRECTION),
+            first_step=LONGEST_STEP / 2,
+            largest_step=LONGEST_STEP,
+        )
 
     def scaled(self, parameters: Floats) -> Floats:
         return (parameters - self.shooter.lower) / self.shooter.ranges
@@ -106,6 +116,9 @@ class Edges:
         if edge.length < NO_LENGTH:
             return False
         known = self.of[key_of(self.shooter, edge.name)]
+        if not any(other.kind == edge.kind and other.runs_with(edge) for other in known):
+            known.append(edge)
+            return True
         rows = (len(edge.points) - 1) * np.array([1, 2, 3]) // 4
         headings = edge.points[rows + 1] - edge.points[rows]
         probes, slack = edge.points[rows] + headings / 2, min(2 * ON_CURVE, 0.1 * edge.length)

@@ -12,19 +12,19 @@ from itertools import groupby, pairwise
 import numpy as np
 
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.gluing import checked, glued, is_pattern, transplanted
 from continuation.shooting.prospecting import Prospector, Sample
-from continuation.shooting.spans import Span, glued, is_same_orbit, span_near, span_through
+from continuation.shooting.spans import Span, is_same_orbit, span_near, span_through
 from maps.farey import are_neighbours, fractions_between
 from systems.flow.state import Outcome
 from systems.jit import Floats
 
 SAMPLES = 96
-NEAR_ENDS = 0.25 ** np.arange(
-    4, 11
-)  # Shares of the range: towards an undefined end the rotation may grow without limit.
+NEAR_ENDS = 0.25 ** np.arange(4, 11)  # of the range: towards an end the rotation may grow without limit
 PAST_ENDS = np.array([1e-6, 1e-4, 3e-3])
 BISECTIONS = 48
 PATIENCE = 8
+PATTERNS = 3
 SAME_END = 1e-7
 SAME_MULTIPLIER = 0.03
 MOST_STEPS = 20_000
@@ -55,6 +55,7 @@ class Line:
         self._points: list[_Anchor] = []
         self._glued: set[tuple[Span, Span]] = set()
         self._hunted: set[tuple[Fraction, float, float]] = set()
+        self._outside: set[Fraction] = set()
         self._unprobed: list[Span] = []
 
     def search(self, hints: tuple[Sample, ...] = ()) -> "Line":
@@ -95,9 +96,13 @@ class Line:
                 return False
         kin.append(span)
         self.spans.append(span)
-        self._unprobed += [span] * bool(span.curves)
+        self._unprobed += [span] * (bool(span.curves) and not self._adds_periods(span))
         self.prospector.progress("Finding steps", len(self.spans), None)
         return True
+
+    def _adds_periods(self, span: Span) -> bool:
+        """Whether the rotation is known to be unique, so that past a step's ends lie only its Farey descendants."""
+        return self.prospector.is_scalar_flow and all(end.kind in ("border", "range") for end in span.ends)
 
     def _take(self, samples: list[Sample]) -> bool:
         """Follow each sample that no step accounts for: the shortest first, since the longer may then be glued."""
@@ -145,7 +150,8 @@ class Line:
                 continue
             self._glued.add(pair)
             rotations = [span.name.rotation for span in pair if span.name.rotation.denominator == span.name.length]
-            if len(rotations) == 2 and are_neighbours(*rotations):
+            is_wanted = len(rotations) == 2 and min(abs(float(r)) for r in rotations) < self.prospector.max_rotation
+            if is_wanted and are_neighbours(*rotations):
                 child = glued(self.shooter, below, above)
                 if child is not None and self._add(child):
                     pairs += [(below, child), (child, above)]
@@ -194,7 +200,7 @@ class Line:
 
     def _wanted_between(self, a: _Anchor, b: _Anchor) -> tuple[Fraction, Fraction]:
         low, high = (a, b) if a.rotation < b.rotation else (b, a)
-        ceiling = Fraction(min(self.prospector.ceiling, 2**53)) + HAIR
+        ceiling = Fraction(min(self.prospector.max_rotation, 2**53)).limit_denominator(10**6) + HAIR
         return max(low.rotation + low.doubt, -ceiling), min(high.rotation - high.doubt, ceiling)
 
     def _target(self, left: _Anchor, right: _Anchor, slack: float) -> Fraction | None:
@@ -205,15 +211,33 @@ class Line:
         for target in fractions_between(*self._wanted_between(left, right), self.prospector.max_period):
             kin = self._by_kind[target.denominator, target]
             is_near = any(span.upper > left.upper - slack and span.lower < right.lower + slack for span in kin)
+            if target in self._outside and min(left.doubt, right.doubt) < 0:
+                continue
             if not is_near and (target not in self.missing or right.lower - left.upper > slack):
                 return target
         return None
+
+    def _transplant(self, target: Fraction) -> bool:
+        """Model a step on the one nearest in rotation. True if that settles the matter, if only as out of range."""
+        whole, share = divmod(float(target), 1)
+        rotations = np.array([np.nan if s.name.rotation is None else float(s.name.rotation) for s in self.spans])
+        distances = np.where(np.floor(rotations) == whole, np.abs(rotations - whole - share), np.inf)
+        nearest = [self.spans[k] for k in np.argsort(distances)[:PATTERNS] if share and distances[k] < np.inf]
+        for pattern in (span for span in nearest if is_pattern(self.shooter, span)):
+            if (span := transplanted(self.shooter, pattern, target)) is not None:
+                if span.upper < self._lower or span.lower > self._upper:
+                    self._outside.add(target)
+                    return True
+                return self._add(checked(self.shooter, span))
+        return False
 
     def _hunt(self, target: Fraction, left: _Anchor, right: _Anchor) -> None:
         """Bisect for a rotation. Whatever comes of it, leave anchors that narrow the gap."""
         if (target, left.upper, right.lower) in self._hunted:
             return
         self._hunted.add((target, left.upper, right.lower))
+        if self._transplant(target):
+            return
         rising = left.rotation < right.rotation
         for _ in range(BISECTIONS):
             middle = (left.upper + right.lower) / 2

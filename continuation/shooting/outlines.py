@@ -67,11 +67,11 @@ def nearest_on(line: Floats, points: Floats) -> tuple[Floats, Floats]:
 
 
 def is_inside(rings: list[Floats], points: Floats, slack: float) -> NDArray[np.bool_]:
-    """Whether each point has a positive winding number, or is within `slack` of a ring."""
+    """Whether each point has a positive winding number, in rings widened by `slack`, or narrowed if it is negative."""
     winding, near = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
     for ring in rings:
         closed = np.concatenate([ring, ring[:1]])
         angles = np.angle((closed - points[:, None]) @ np.array([1, 1j]))
         winding += ((np.diff(angles, axis=1) + np.pi) % (2 * np.pi) - np.pi).sum(axis=1)
-        near |= nearest_on(closed, points)[0] < slack
-    return near | (winding > np.pi)
+        near |= nearest_on(closed, points)[0] < abs(slack)
+    return (winding > np.pi) | near if slack > 0 else (winding > np.pi) & ~near

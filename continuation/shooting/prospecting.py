@@ -90,7 +90,8 @@ class Prospector:
         cells = self.stroboscope.settle(points[:, : len(self.names)], effort, starts, self._tick)
         samples = self._samples(points, cells, effort)
         for sample in samples:
-            self.is_cut_short |= sample.rotation is not None and abs(sample.rotation) - sample.doubt > self.max_rotation
+            if not self.is_cut_short and sample.rotation is not None:
+                self.is_cut_short = abs(float(sample.rotation)) - float(sample.doubt) > self.max_rotation
             if starts is None and sample.outcome in (Outcome.SLIDING, Outcome.ACCUMULATION, Outcome.EXHAUSTED):
                 self.failures.setdefault(sample.outcome, sample)
         return samples
@@ -130,10 +131,12 @@ class Prospector:
         return found
 
     def wants(self, length: int, rotation: Fraction | None) -> bool:
-        return 0 < length <= self.max_period and (rotation is None or abs(rotation) <= self.ceiling)
+        return 0 < length <= self.max_period and (
+            rotation is None or abs(float(rotation)) <= (self.ceiling if length == 1 else self.max_rotation)
+        )
 
     def reports(self, name: Name) -> bool:
-        return name.rotation is None or abs(name.rotation) <= self.max_rotation
+        return name.rotation is None or abs(float(name.rotation)) <= self.max_rotation
 
     def is_seed(self, sample: Sample) -> bool:
         """Whether a sample is a wanted orbit, and plainly stable."""

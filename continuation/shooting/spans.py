@@ -1,13 +1,13 @@
-"""The interval of a parameter on which one orbit is stable: found from a point inside it, or glued from two others."""
+"""The interval of a parameter on which one orbit is stable: found by following it from a point inside."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
-from continuation.shooting.cycles import Cycle, joined
-from continuation.shooting.legs import AT_END, AT_START, FIRST_TRIPLE
+from continuation.shooting.cycles import Cycle
 from continuation.shooting.problem import FLIP, FOLD
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter, Solved, hold
 from maps.words import Name
@@ -15,7 +15,6 @@ from maps.words import Name
 MOST_ITINERARIES = 400  # on each side of a span's first
 STRICT_NOISE = 1e-10  # the error of a margin, where no theorem says that the orbit exists
 RESOLVED = 1e-12  # of the range: a narrower step cannot be told from none, unless a theorem vouches for it
-WIDE = 0.02  # of the range: a glued step wider than this could hide something between its ends, and is followed
 REPEATS = 1e-3
 PAST_THE_END = 1e-3
 LOOP_STEPS = 60
@@ -30,11 +29,11 @@ class Span:
     ends: tuple[End, End]
     curves: Sequence[Curve] = ()
 
-    @property
+    @cached_property
     def lower(self) -> float:
         return float(self.ends[0].cycle.parameters[self.axis])
 
-    @property
+    @cached_property
     def upper(self) -> float:
         return float(self.ends[1].cycle.parameters[self.axis])
 
@@ -100,57 +99,6 @@ def _halved(shooter: Shooter, cycle: Cycle) -> Cycle | None:
     if np.abs(offsets).max() > REPEATS:
         return None
     return shooter.guess(cycle.parameters, cycle.state, half, shooter.start_time(cycle))
-
-
-def _opened(shooter: Shooter, end: End) -> tuple[Cycle, int, int]:
-    """A border's orbit begun with the iteration in which it collides, and the leg and slot of that margin."""
-    legs = end.cycle.legs
-    leg, slot = shooter.margin_at(end.condition or 0)
-    is_start = slot >= FIRST_TRIPLE and (slot - FIRST_TRIPLE) % 3 == AT_START
-    if is_start and not shooter.code.discrete and not legs.fired[leg - 1]:
-        leg, slot = (leg - 1) % len(legs.laps), slot - AT_START + AT_END
-    first = leg
-    while legs.laps[first - 1] == 0:
-        first -= 1
-    return end.cycle.rolled(first % len(legs.laps)), leg - first, slot
-
-
-def glued(shooter: Shooter, below: Span, above: Span) -> Span | None:
-    """The step of the mediant between two Farey neighbours that end on the two sides of one discontinuity.
-
-    Its orbit is theirs joined at the collision, and its borders are their two collisions again (Gambaudo, Glendinning
-    and Tresser). Nothing is simulated, so the step may be narrower than rounding. If the map is increasing and has one
-    variable the orbit is certain to exist; otherwise its margins must show that it does.
-    """
-    axis, near_ends = below.axis, (below.ends[1], above.ends[0])
-    if not all(shooter.is_margin(end.condition) for end in near_ends):
-        return None
-    (a, a_leg, a_slot), (b, b_leg, b_slot) = (_opened(shooter, end) for end in near_ends)
-    symbols = a.symbols + b.symbols
-    share = len(b.symbols) / len(symbols)
-    parameters = a.parameters + share * (b.parameters - a.parameters)
-    guess = Cycle(joined(a.legs, b.legs), parameters, symbols, shooter.stroboscope.alphabet.name(symbols))
-    conditions = (shooter.margin_test(len(a.legs.laps) + b_leg, b_slot), shooter.margin_test(a_leg, a_slot))
-    is_certain = shooter.system.size == 1 and all(_leading(end.cycle).real >= 0 for end in near_ends)
-    ends = []
-    for condition in conditions:
-        found = shooter.solve(guess, condition, 1 - axis)
-        if found is None or found.margin < -(NOISE if is_certain else STRICT_NOISE) or found.stability < -NOISE:
-            return None
-        guess = found.cycle
-        ends.append(End(shooter.kind_of(condition), found.cycle, condition))
-    span, slack = Span(guess.name, axis, (ends[0], ends[1])), shooter.control.tolerance * shooter.ranges[axis]
-    width = (span.upper - span.lower) / shooter.ranges[axis]
-    if span.lower < below.upper - slack or span.upper > above.lower + slack:
-        return None
-    if width > WIDE:
-        return span_through(shooter, guess.at((ends[0].cycle.unknowns + guess.unknowns) / 2), axis)
-    return span if width > (-shooter.control.tolerance if is_certain else RESOLVED) else None
-
-
-def _leading(cycle: Cycle) -> complex:
-    assert cycle.multipliers is not None
-    return cycle.multipliers[0]
 
 
 def span_near(shooter: Shooter, guess: Cycle, rotation: Fraction, axis: int) -> Span | None:
