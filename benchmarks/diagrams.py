@@ -15,6 +15,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import NoConvergence
 
 import mediant
 from benchmarks import auto
@@ -84,9 +85,11 @@ def by_pycont(case: Case, start: tuple[Any, float]) -> Found:
     step = (upper - lower) / PYCONT_STEPS
     settings = {"param_min": lower, "param_max": upper, "hopf_detection": True, "limit_cycle_continuation": False}
     with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
-        result = pycont.arclengthContinuation(
-            residual, *start, 1e-6 * step, step, step, 10 * PYCONT_STEPS, settings, "off"
-        )
+        try:
+            steps = (1e-6 * step, step, step, 10 * PYCONT_STEPS)
+            result = pycont.arclengthContinuation(residual, *start, *steps, settings, "off")
+        except (NoConvergence, ValueError):
+            return []  # Its time up to the failure counts.
     kinds = {"LP": "fold", "HB": "hopf", "BP": "branch-point"}
     return [(kinds[event.kind], {name: event.p}) for event in result.events if event.kind in kinds]
 

@@ -27,7 +27,7 @@ from systems.system import System
 
 def branch_families(system: System, task: Task, is_slice: bool = False) -> list[Family]:
     """The families of a one-parameter diagram, in the order in which they search."""
-    families: list[Family] = [Equilibria(system, task)] if has_equilibria(system) else []
+    families: list[Family] = [Equilibria(system, task, is_slice)] if has_equilibria(system) else []
     if has_cycles(system) and not task.options.equilibria_only:
         families.append(Cycles(system, task))
     if has_events(system) and not task.options.equilibria_only:

@@ -13,6 +13,7 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from scipy.optimize import NoConvergence
 
 from continuation.branches import Branch
 from continuation.engine import Ending, Point, correct, follow, inner
@@ -113,6 +114,8 @@ class PycontBranches:
                 return run(residual, u[:-1], u[-1], *steps, {**settings, "analyze_stability": False}, "off"), False
             except _Looping:
                 return result, True
+            except NoConvergence:
+                raise ComputationError('pycont-lite did not converge. Try engine="mediant".') from None
             except (pycont.exceptions.InputError, ValueError, ArithmeticError, RecursionError) as error:
                 raise ComputationError(f'pycont-lite failed: {str(error).rstrip(".")}. Try engine="mediant".') from None
 

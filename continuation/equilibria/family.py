@@ -31,13 +31,13 @@ def has_equilibria(system: System) -> bool:
 class Equilibria:
     """A seed's solution is its problem, its first point, and how the branch ends behind that point if it does."""
 
-    def __init__(self, system: System, task: Task) -> None:
-        self.task, self.field = task, ModelField(system)
+    def __init__(self, system: System, task: Task, is_slice: bool = False) -> None:
+        self.task, self.field, self.is_slice = task, ModelField(system), is_slice
         self.traced: list[EquilibriumProblem] = []
 
     @cached_property
     def finder(self) -> Search:
-        finder = Search(self.field, self.task)
+        finder = Search(self.field, self.task, self.is_slice)
         self.task.scales = finder.scales
         return finder
 

@@ -85,6 +85,8 @@ class ModelField:
 
     def at(self, u: Floats) -> "ModelField":
         """The field in the mode that holds at a point."""
+        if not self.equations.switches:
+            return self
         symbols = [switch.symbol for switch in self.equations.switches]
         code = self.system.once("mode", lambda: self.system.compile(symbols, pointwise=True))
         return self.in_mode(self._evaluate(code, u)[0])
@@ -101,7 +103,7 @@ class ModelField:
     def resets(self, u: Floats) -> bool:
         """Whether a reset's condition holds in this mode, so that nothing can rest in it."""
         holds = [reset.holds for reset in self.equations.resets]
-        return bool(self._evaluate(self.system.once("holds", lambda: self.system.compile(holds)), u)[0].any())
+        return bool(holds and self._evaluate(self.system.once("holds", lambda: self.system.compile(holds)), u)[0].any())
 
     def _sides(self) -> list[tuple[Expression, int, int]]:
         """Each margin, its switch, and what crossing it adds to a floor."""

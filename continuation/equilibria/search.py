@@ -19,6 +19,7 @@ AT_ENDS = 0.2
 INSET = 2e-5
 FULL_EFFORT = 16  # Above this many variables there are fewer starts.
 LEAST_EFFORT = 0.1
+SLICE_EFFORT = 0.5  # The slices of a plane back one another up.
 GOLDEN = (math.sqrt(5) - 1) / 2
 NOISE = 1e-13  # A root's coordinate below this share of the variable's size is zero.
 FAR = 1e6  # A variable this many times beyond all roots found has run off to infinity.
@@ -43,10 +44,10 @@ class Gauge:
 class Search:
     """`roots` are in the order of their claim on the user's interest: first those that the model's start leads to."""
 
-    def __init__(self, field: ModelField, task: Task) -> None:
+    def __init__(self, field: ModelField, task: Task, is_slice: bool = False) -> None:
         self.field, self.task, self.n = field, task, field.size
         self.random = np.random.default_rng(0)
-        self.effort = min(1.0, max(LEAST_EFFORT, (FULL_EFFORT / self.n) ** 2))
+        self.effort = min(1.0, max(LEAST_EFFORT, (FULL_EFFORT / self.n) ** 2)) * (SLICE_EFFORT if is_slice else 1.0)
         self.start = np.nan_to_num(field.arguments[: self.n], nan=0.0, posinf=0.0, neginf=0.0)
         self.guess = np.where(self.start != 0, np.abs(self.start), 1.0)
         self.singular: Floats | None = None  # a root that is not isolated, if there are such at many parameter values
@@ -168,7 +169,9 @@ class Search:
         return self.field.system.field(self._arguments(u))[1][:, : self.n]
 
     def _rate(self, points: Floats) -> float:
-        jacobians = [j for j in map(self._jacobian, points[:: 1 if self.effort == 1 else 4]) if np.isfinite(j).all()]
+        jacobians = [
+            j for j in map(self._jacobian, points[:: 1 if self.n <= FULL_EFFORT else 4]) if np.isfinite(j).all()
+        ]
         moduli = np.abs(np.linalg.eigvals(jacobians)).ravel() if jacobians else np.zeros(0)
         moduli = moduli[moduli > 0]
         return float(np.sort(moduli)[len(moduli) // 4]) if len(moduli) else 1.0
