@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mediant.results.base import Columns, Result
 from mediant.results.encoding import floats, fraction, real, reals
 from mediant.results.summary import Summary, counted, shown
+from mediant.settings import MOST_HARMONICS, parameter, whole
 from systems.model import Model
 
 Floats = NDArray[np.float64]
@@ -91,6 +92,33 @@ class Orbit(Result):
         values["states"] = dict(zip(model.variables, found.states.T, strict=True))
         values["multipliers"] = np.array(found.multipliers, dtype=np.complex128)
         return cls(model=model, settings=settings, **values)
+
+    def harmonics(self, count: int) -> dict[str, NDArray[np.complex128]]:
+        """Each variable's c[0] to c[count]: it is the real part of the sum of c[k] exp(2 pi i k t / period)."""
+        from continuation.responses import harmonics
+
+        count = whole("The count of harmonics", count, 0, MOST_HARMONICS)
+        return dict(zip(self.model.variables, harmonics(self.model, self._found(), count).T, strict=True))
+
+    def derivative(self, name: str) -> dict[str, Any]:
+        """The derivatives of `period`, `points`, `max`, `min` and `phase` by a parameter, under those keys."""
+        from continuation.responses import derivative
+
+        return derivative(self.model, self._found(), parameter(self.model, name))
+
+    def phase_response(self) -> tuple[Floats, dict[str, Floats]]:
+        """Times within an autonomous cycle, and at each the advance in time per unit kick to each variable."""
+        from continuation.responses import phase_response
+
+        t, curves = phase_response(self.model, self._found())
+        return t, dict(zip(self.model.variables, curves.T, strict=True))
+
+    def _found(self) -> Any:
+        """The inverse of `of`."""
+        from continuation.orbit import Orbit as Found
+
+        values = {name: getattr(self, name) for name in self._own_names()}
+        return Found(**{**values, "states": np.column_stack(list(self.states.values()))})
 
     @classmethod
     def _own_names(cls) -> list[str]:
