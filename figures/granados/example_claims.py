@@ -17,7 +17,8 @@ def example(load: Load, d: float, inverse: float) -> Neuron:
 
 def interval_between_spikes(model: mediant.Model) -> float:
     """δ as the model has it, under an input that is always on."""
-    return mediant.simulate(model.set(d=0.9, T=100), 50).events[0].t
+    first, second, *_ = mediant.simulate(model.set(d=0.9, T=100), 50).events
+    return second.t - first.t
 
 
 def agrees(value: float, printed: str) -> bool:

@@ -22,7 +22,7 @@ DOSES = {**EXAMPLE, "high_Q": HIGH_DOSE, "low_Q": LOW_DOSE}
 LONGEST = 19
 BY_PERIOD = LinearSegmentedColormap.from_list("period", ["#cfdcea", SKY, GREEN, ORANGE, "#7a1f4b"])
 HAIR = 1e-3  # of the box, under a line's width, keeps it clear of the two points at which all borders meet
-AXIS_GAP = 0.08  # Fixed points are followed until their regions lie this near to the axis 1/A = 0.
+AXIS_GAP = 0.1  # Fixed points are followed until their regions lie this near to the axis 1/A = 0.
 
 
 def along_segment(values: Values) -> tuple[Neuron, list[Step]]:
@@ -47,7 +47,13 @@ def marked_share(neuron: Neuron, step: Step) -> float:
     return (1 + handover(neuron, step)) / 2 if step.rotation == 2 and "range" not in step.ends else 0.5
 
 
-def regions(neuron: Neuron, top: float, max_period: int, max_rotation: float) -> list[Any]:
+def height(neuron: Neuron) -> float:
+    """The top of the plane, a little above the line past which nothing fires."""
+    return 1.1 / neuron.critical_dose
+
+
+def regions(neuron: Neuron, max_period: int, max_rotation: float) -> list[Any]:
+    top = height(neuron)
     box = {"d": (0, 1 - HAIR), "invA": (HAIR * top, top)}
     return complete(mediant.tongues(neuron.model, box, max_period=max_period, max_rotation=max_rotation)).regions
 
@@ -69,7 +75,7 @@ def scenario(page: Figure, values: Values) -> None:
     plane, line = panels(page, 1, 2)
     neuron, steps = along_segment(values)
     top = 1.5 * max(values["first_invA"], values["last_invA"])
-    found = regions(Neuron.of(values), top, 1, math.ceil(values["T"] / AXIS_GAP))
+    found = regions(Neuron.of(values), 1, math.ceil(values["T"] / AXIS_GAP))
     rings = [ring for region in found for ring in region.outline]
     widths = [min(0.7, 2 / float(region.rotation or 1)) for region in found for _ in region.outline]
     plane.add_collection(PolyCollection(rings, facecolors=PALE, edgecolors=INK, linewidths=widths, gid="regions"))
@@ -110,14 +116,14 @@ def farey_tree(page: Figure, values: Values) -> None:
     ax.set_axis_off()
 
 
-def visible_regions(neuron: Neuron, top: float) -> Iterator[Any]:
-    """Long orbits only at low firing numbers, since at high ones their regions are far thinner than a line."""
+def visible_regions(neuron: Neuron) -> Iterator[Any]:
+    """Long orbits only at low firing numbers, since at high ones their regions are slivers."""
     period = neuron["T"]
-    tiers = {LONGEST: 2, 6: 2 + math.ceil(period), 2: 2 + math.ceil(4 * period), 1: math.ceil(period / AXIS_GAP)}
+    tiers = {LONGEST: 2, 6: 2 + math.ceil(period), 2: 2 + math.ceil(2 * period), 1: math.ceil(period / AXIS_GAP)}
     drawn = -1
     for max_period, max_rotation in tiers.items():
         if max_rotation > drawn:
-            yield from (region for region in regions(neuron, top, max_period, max_rotation) if region.rotation > drawn)
+            yield from (region for region in regions(neuron, max_period, max_rotation) if region.rotation > drawn)
             drawn = max_rotation
 
 
@@ -127,8 +133,7 @@ def scenarios(page: Figure, values: Values) -> list[Axes]:
     outlined = [withStroke(linewidth=1.7, foreground=INK)]
     for ax, panel in zip(axes, "abcdef", strict=True):
         neuron = Neuron.of({**values, "T": values[f"T_{panel}"]})
-        top = 1.1 / neuron.critical_dose
-        rings = [(ring, region) for region in visible_regions(neuron, top) for ring in region.outline]
+        rings = [(ring, region) for region in visible_regions(neuron) for ring in region.outline]
         fill = PolyCollection([ring for ring, _ in rings], norm=LogNorm(1, LONGEST), cmap=BY_PERIOD, gid="regions")
         fill.set_array([region.length for _, region in rings])
         # Neighbouring fixed points have one colour, and at large T nothing visible lies between them.
@@ -143,7 +148,7 @@ def scenarios(page: Figure, values: Values) -> list[Axes]:
             point(ax, d, inverse, gid=f"P{number}", markerfacecolor="white", markeredgewidth=0.6)
             label(ax, f"$P_{number}$", d, inverse, (3, -1) if number < 3 else (-4, 0))
         ax.set_title(f"$T = {neuron['T']:g}$")
-        frame(ax, top)
+        frame(ax, height(neuron))
         ax.label_outer()
     ticks = [1, 2, 3, 5, 10, LONGEST]
     page.colorbar(fill, ax=axes, ticks=ticks, format="%d", label="period", aspect=40, pad=0.015).minorticks_off()
@@ -153,8 +158,8 @@ def scenarios(page: Figure, values: Values) -> list[Axes]:
 @figure(
     "4.1",
     "The plane at short forcing periods",
-    """Regions between continued border collisions, coloured by period up to 19. Longer orbits are left white, as are
-    long ones at firing numbers above 2, whose regions are thinner than a line. Nothing fires above the horizontal line.
+    """Regions between continued border collisions, coloured by period up to 19. Longer orbits are left white, and past
+    the firing number 2, where regions crowd, only the shortest are drawn. Nothing fires above the horizontal line.
     Below the dashed line in (a) the neuron fires at every T. The white lines are two doses, and P1 to P4 are the inputs
     of figures 4.3 and 4.5.""",
     {**DOSES, "T_a": 0.1, "T_b": 0.2, "T_c": 0.3, "T_d": 0.5, "T_e": 0.7, "T_f": 1.0},

@@ -12,7 +12,7 @@ from figures.granados.theory import EXAMPLE, HIGH_DOSE, INPUTS, LOW_DOSE, SHORTE
 from figures.look import BLUE, VERMILION, WIDE, instant, label, level, panels, point, span
 
 # The longest orbit sought up to each firing number. The rate η/T spreads the steps widest where η is small.
-DEPTHS = ((math.inf, 10), (3, 20), (1, 36), (0.25, 64), (0.05, 150))
+DEPTHS = ((math.inf, 10), (3, 20), (1, 36), (0.25, 50), (0.05, 90))
 POINTS_PER_STEP = 30
 FIRST = {"d": INPUTS[0][0], "invA": INPUTS[0][1]}
 

@@ -73,10 +73,9 @@ def period_adding(load: Load) -> Evidence:
 @claim("proposition-3.1", "As T grows, the amplitudes A_0, A_n^R and A_n^L of the border collisions all tend to Q_c.")
 def borders_at_long_periods(load: Load) -> Evidence:
     periods = (10, 30, 100)
-    gaps = [
-        max(abs(A / neuron.critical_dose - 1) for neuron in sample(load) for A in borders(neuron, period).values())
-        for period in periods
-    ]
+    ratios = [[A / n.critical_dose for n in sample(load) for A in borders(n, period).values()] for period in periods]
+    expected = SAMPLE_SIZE * (2 * len(SPIKES) + 1)
+    gaps = [max(abs(ratio - 1) for ratio in found) if len(found) == expected else math.inf for found in ratios]
     computed = f"{ON_SAMPLE}, for n ≤ 3: |A/Q_c − 1| is at most {listed(gaps)} at T = {listed(periods)}."
     return Evidence(computed, falling(gaps) and gaps[-1] < 0.05)
 

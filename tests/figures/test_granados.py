@@ -29,12 +29,24 @@ def strobe(x, T, d, A):
     return relax(relax(x if left < 0 else 0, A, rest_of_pulse), 0, (1 - d) * T), int(spikes) + 1
 
 
-def firing_number(T, d, A, counted=2520):
-    x, total = 0, 0
+def firing_number(T, d, A):
+    x, total, counted = 0, 0, 2520
     for period in range(-2000, counted):
         x, spikes = strobe(x, T, d, A)
         total += spikes * (period >= 0)
     return Fraction(total, counted)
+
+
+def settled_orbit(T, d, A):
+    """The period, or 20 if it is longer, and the spikes in that many forcing periods."""
+    x = 0
+    for _ in range(2000):
+        x, _ = strobe(x, T, d, A)
+    start, total, period = x, 0, 0
+    while period < 20 and (period == 0 or abs(x - start) > 1e-9):
+        x, spikes = strobe(x, T, d, A)
+        total, period = total + spikes, period + 1
+    return period, total
 
 
 def spike_times(course):
@@ -158,20 +170,18 @@ def test_orbits_on_their_borders_reach_the_threshold_as_the_pulse_ends(drawn, na
 
 @pytest.mark.parametrize(("name", "periods"), [("4.1", (0.1, 0.2, 0.3, 0.5, 0.7, 1)), ("4.2", (2, 3, 5, 8, 10, 15))])
 def test_the_colour_of_a_plane_is_the_period_found_by_iteration(drawn, name, periods):
-    random, figure, coloured = np.random.default_rng(0), drawn(f"granados-{name}"), 0
+    random, figure, outcomes = np.random.default_rng(0), drawn(f"granados-{name}"), []
     for ax, T in zip(figure.axes, periods, strict=False):
         (fill,) = (collection for collection in ax.collections if collection.get_gid() == "regions")
-        for d in random.uniform(0.1, 0.95, 10):
-            inverse = random.uniform(0.1, 1) * d * min(3, 3 * T)
-            held = [
-                n
-                for path, n in zip(fill.get_paths(), fill.get_array(), strict=True)
-                if path.contains_point((d, inverse))
-            ]
-            if held:
-                assert [firing_number(T, d, 1 / inverse, 60 * int(held[0])).denominator] == held
-                coloured += 1
-    assert coloured >= 54
+        regions = list(zip(fill.get_paths(), fill.get_array(), strict=True))
+        for d in random.uniform(0.1, 0.95, 20):
+            inverse = random.uniform(0.15, 1) * d * min(3.5, 3 * T)
+            colours = [period for path, period in regions if path.contains_point((d, inverse))]
+            period, spikes = settled_orbit(T, d, 1 / inverse)
+            if colours or spikes <= 2 * period:
+                outcomes.append(colours == ([period] if period < 20 else []))
+    # An outline is drawn as chords, so a point very near to a border may fall on its other side.
+    assert len(outcomes) > 100 and np.mean(outcomes) > 0.95
     assert figure.curve("critical", 0)[0, 1] == pytest.approx(1 / 0.3)
 
 
