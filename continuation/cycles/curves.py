@@ -29,6 +29,7 @@ END_REACHED = 1e-4
 NEARLY_REPEATS = 0.3  # as a share of the scales
 REPEATS = 0.03
 PRIMES = (2, 3, 5, 7, 11, 13)
+TOUCHES = 1e-7
 ALONG_FLOW = 0.2  # as a cosine
 NUDGE = 1e-6
 AT_SADDLE = 1e-6  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
@@ -321,6 +322,12 @@ class TorusCurve(CycleCurve):
         logarithms = self.multipliers_at(u)
         nearest = np.argsort(np.abs(np.cosh(logarithms.real.clip(-9, 9) + 1j * logarithms.imag) - u[-3]))
         return u[-3] - np.array(list(self.RESONANCES.values())), logarithms[nearest[2:]]
+
+    def examine(self, point: Point, event: int) -> None:
+        super().examine(point, event)
+        # With symmetry the multipliers can pass through each other, and κ only touches its bound.
+        if self.ending is None and 1 - abs(point.u[-3]) < TOUCHES and point.u[-3] * point.tangent[-3] > 0:
+            self.end("resonance")
 
     def judge(self, point: Point, event: int) -> None:
         ratio = list(self.RESONANCES)[event]

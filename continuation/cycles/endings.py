@@ -108,7 +108,10 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
     found = saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, NEAR_SADDLE)
     if nearest := min(found, key=lambda passage: passage.distance, default=None):
         now = now._replace(distance=nearest.distance, spiral=nearest.spiral)
-        if nearest.distance < min(last.distance, saddles.APART):
+        # A canard may pass as near, with its parameter as still, but its shape goes on changing.
+        shapes = [problem.fingerprint(cycle)[1:].reshape(3, -1)[:2] for cycle in problem.records[-2:]]
+        is_still = (np.abs(shapes[1] - shapes[0]) < saddles.APART * problem.sizes).all()
+        if is_still and nearest.distance < min(last.distance, saddles.APART):
             moved = abs(now.parameter - last.parameter)
             if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
                 now = now._replace(blind=True)
@@ -116,7 +119,7 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
                 kind = saddles.connection_kind(found, problem.periods, problem.sizes)
                 _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
     elif abs(slope) < SNIC_REACHED * span and slope * last.slope > 0:
-        power, limit = math.log(slope / last.slope) / (now.log_period - last.log_period), point.u[-1:] + slope / 2
+        power, limit = np.log(slope / last.slope) / (now.log_period - last.log_period), point.u[-1:] + slope / 2
         slow = saddles.slow_nodes(problem.field.sample(nodes, point.u[-1:])[0], problem.sizes)
         if abs(power + 2) < SNIC_POWER and slow and not problem.has_level_before(point, limit):
             fold = problem.known(("fold",), limit, nodes[slow[0]], HOPF_REACHED, NEAR_SADDLE)

@@ -11,7 +11,7 @@ from continuation.cycles.branch import REPEATS, CycleProblem
 from continuation.cycles.field import Field
 from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
-from continuation.cycles.problem import holding, holding_mode
+from continuation.cycles.problem import ON_LEVEL, holding, holding_mode
 from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, simulate
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave
@@ -125,11 +125,15 @@ class Cycles:
         self.work += problem.work * max(self.field.size / 4, 1.0) ** 2
         if behind and seed.origin:
             trace.landmarks.insert(0, seed.origin)
-        if len(trace.records) == 1 and trace.branch.ends[1] == "range":
-            return None
+        if behind and np.ptp(trace.branch.points[self.name]) < ON_LEVEL * problem.spans[0] and self._is_on_bound(point):
+            return None  # It leaves the range at once.
         trace.branch.cycle_at = lambda row: problem.course(trace.records[row])
         self.paths.append(Path(self._problem(trace.records[0]), trace))
         return trace
+
+    def _is_on_bound(self, point: Point) -> bool:
+        lower, upper = self.task.lower[0], self.task.upper[0]
+        return bool(min(point.u[-1] - lower, upper - point.u[-1]) < ON_LEVEL * (upper - lower))
 
     def _problem(self, cycle: Cycle, **settings: float) -> CycleProblem:
         return CycleProblem(self.task, self.field, cycle, self.junctions, **settings)

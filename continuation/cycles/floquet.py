@@ -22,7 +22,8 @@ RATIO = 5.0  # each this much shorter than the last, so that every fast mode mee
 SHORTFALL = 1.0  # A factor whose log determinant misses Liouville's formula by more than this is put right.
 REPELLING = 1e3  # Only where an interval stretches this much is the cycle examined for a canard,
 MOST_EIGENVALUES = 20  # and only with this many variables at most.
-LOST = 25.0  # e-folds
+SATURATED = 10.0  # Graded steps give no more than about this many e-folds rightly.
+LOST = 80.0  # e-folds in one interval
 PASSES = 3
 UNCOUPLED = 1e-12
 
@@ -71,10 +72,11 @@ def _transport(jacobians: Floats, j: int, duration: float, scales: Floats, size:
     for a in range(size):
         product[a, a] = 1.0
     graded = needed > EVEN_STEPS
-    steps = math.ceil(math.log(needed) / math.log(RATIO)) + 1 if graded else math.ceil(needed)
+    steps = math.ceil(math.log(needed / 2) / math.log(RATIO)) + 1 if graded else math.ceil(needed)
     start = 0.0
-    for k in range(steps):
-        end = RATIO ** float(k + 1 - steps) if graded else (k + 1) / steps
+    # The shortest graded step is taken in two halves, which keeps the fastest mode the most damped.
+    for k in range(-1 if graded else 0, steps):
+        end = RATIO ** float(max(k, 0) + 1 - steps) * min(1.0 + 0.5 * k, 1.0) if graded else (k + 1) / steps
         _substep(matrix, slopes, blend, start, end - start, size)
         solve_in_place(matrix, stages)
         for a in range(size):
@@ -88,11 +90,11 @@ def _transport(jacobians: Floats, j: int, duration: float, scales: Floats, size:
 
 
 @kernel
-def _mirror(vector: Floats, field: Floats, scales: Floats) -> float:
+def _mirror(vector: Floats, flow: Floats) -> float:
     """The unit normal of a mirror that takes the flow's direction to the last axis. Returns the speed."""
     speed = TINY
     for a in range(len(vector)):
-        vector[a] = field[a] / scales[a]
+        vector[a] = flow[a]
         speed += vector[a] ** 2
     speed = math.sqrt(speed)
     length = math.sqrt(2.0 * speed * (speed + abs(vector[-1])))
@@ -134,24 +136,29 @@ def divergences(jacobians: Floats, durations: Floats, size: int) -> Floats:
 def _factors(
     links: Floats, field: Floats, jacobians: Floats, durations: Floats, scales: Floats, size: int, rank: int
 ) -> tuple[Floats, Floats]:
-    """Each interval's factor, in its first `rank` rows and columns, and what its log determinant should be."""
+    """Each interval's factor, in its first `rank` rows and columns, and if it is graded, its true log determinant."""
     count = len(durations)
     factors, volumes = np.empty((count, size, size)), divergences(jacobians, durations, size)
-    before, after = np.empty(size), np.empty(size)
+    flows, before, after = np.empty((count, size)), np.empty(size), np.empty(size)
     for j in range(count):
-        following = (j + 1) % count
+        following, largest = (j + 1) % count, 0.0
         needed = _rate(jacobians, j, size) * durations[j] / REACH
         source = _transport(jacobians, j, durations[j], scales[j], size, needed) if needed > 1.0 else links[j]
         for a in range(size):
-            volumes[j] += math.log(scales[j, a] / scales[following, a])
+            volumes[j] += math.log(scales[j, a] / scales[following, a]) if needed > EVEN_STEPS else math.nan
             for b in range(size):
                 factors[j, a, b] = source[a, b] * scales[j, a] / scales[following, a]
-        if rank < size:
-            speed = _mirror(before, field[j * SPAN], scales[j])
-            volumes[j] -= math.log(_mirror(after, field[following * SPAN], scales[following]) / speed)
-            _reflect(factors[j], before, after)
-        if needed <= EVEN_STEPS:
-            volumes[j] = math.nan  # The factor is right as it is.
+                largest = max(largest, abs(factors[j, a, b]))
+        for a in range(size):
+            flows[following, a] = field[following * SPAN, a] / scales[following, a]
+            # A stiff field magnifies the orbit's error, and the flow through a stiff interval damps that again.
+            if needed > EVEN_STEPS and largest < REPELLING:
+                flows[following, a] = 0.0
+                for b in range(size):
+                    flows[following, a] += factors[j, a, b] * field[j * SPAN, b] / scales[j, b]
+    for j in range(count if rank < size else 0):
+        volumes[j] += math.log(_mirror(before, flows[j]) / _mirror(after, flows[(j + 1) % count]))
+        _reflect(factors[j], before, after)
     return factors, volumes
 
 
@@ -236,6 +243,15 @@ def local_exponents(jacobians: Floats, durations: Floats, size: int) -> Floats:
     return durations[:, None] * (WEIGHTS[1:] @ -np.sort(-np.linalg.eigvals(stages).real))
 
 
+def _restored_each(triangles: Floats, exponents: Floats) -> Floats:
+    """As `_restored`, for a canard, whose slower directions matter too: each is given its own eigenvalue's growth."""
+    if exponents.shape[1] > triangles.shape[1]:  # The slowest is the flow's.
+        across = np.arange(exponents.shape[1]) != np.abs(exponents).argmin(axis=1)[:, None]
+        exponents = exponents[across].reshape(len(exponents), -1)
+    found = np.log(np.abs(np.diagonal(triangles, axis1=1, axis2=2)) + TINY)
+    return np.where(np.abs(exponents) > SATURATED, exponents - found, 0.0).sum(axis=0)
+
+
 def log_multipliers(
     links: Floats, field: Floats, jacobians: Floats, durations: Floats, scales: Floats, size: int, rank: int
 ) -> Logarithms:
@@ -243,15 +259,17 @@ def log_multipliers(
     if rank <= 1 and size <= 2:
         return np.full(rank, divergences(jacobians, durations, size).sum(), dtype=complex)
     factors, volumes = _factors(links, field, jacobians, durations, scales, size, rank)
-    stiff = ~np.isnan(volumes)
-    if rank < size <= MOST_EIGENVALUES and stiff.any() and np.abs(factors[stiff]).max() > REPELLING:
+    triangles, closing = _periodic_qr(factors, rank)
+    graded = ~np.isnan(volumes)
+    if rank > 1 and size <= MOST_EIGENVALUES and graded.any() and np.abs(factors[graded]).max() > REPELLING:
         exponents = local_exponents(jacobians, durations, size)
-        if np.sort(np.abs(exponents))[:, 1].max() > LOST and exponents[:, 0].clip(0).sum() > LOST:
-            # A canard with one slow variable: every direction across it is first lost to rounding, then amplified.
+        if rank < size and np.sort(np.abs(exponents))[:, 1].max() > LOST:
+            # A canard with one slow variable: every direction across it is lost to rounding before it is amplified.
             totals = exponents.sum(axis=0)
             return np.append(totals[0] + totals[1], totals[2:]).astype(complex)
-    triangles, closing = _periodic_qr(factors, rank)
-    missing = _restored(triangles, volumes)
+        missing = _restored_each(triangles[graded], exponents[graded])
+    else:
+        missing = _restored(triangles, volumes)
     logarithms, first = np.empty(rank, dtype=complex), 0
     while first < rank:
         end = _block_end(closing, first)

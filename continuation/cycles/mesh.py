@@ -7,11 +7,15 @@ import numpy as np
 from continuation.cycles.gauss import DEGREE, LEGENDRE, NODES, POWERS, SPAN, WEIGHTS
 from systems.jit import Floats, entry, kernel
 
-FEWEST_INTERVALS = 5
+FEWEST_INTERVALS = 7
 LARGEST_MERGE = 2.5  # One adaptation lengthens an interval by at most this factor,
 GRADING = 1.2  # and lengths change with time by at most this slope, which is a factor of 4 between neighbours.
 # A variable that keeps its sign, such as a population, is also resolved relative to this multiple of its local value.
 LOCAL_SIZE = 100.0
+# Where the orbit creeps, a small error of state is a large one of time. An interval that moves by less than this share
+# of the sizes has its tolerance lowered in proportion, down to the second share.
+BRISK = 0.05
+CREEPING = 0.01
 USUAL_DECAY = 0.05  # of one Legendre coefficient to the one before, on a well resolved interval
 ONSET_GROWTH = 8.0  # e-folds in the first interval of a repelling stretch
 PEAK_ITERATIONS = 4
@@ -136,15 +140,17 @@ def local_scales(nodes: Floats, scales: Floats, sizes: Floats, signed: int) -> F
 def loads(nodes: Floats, sizes: Floats, signed: int, tolerance: float) -> Floats:
     """How many intervals each interval should be for its last Legendre coefficient to be `tolerance` times `sizes`."""
     count, local = len(nodes) // SPAN, local_scales(nodes, sizes, sizes, signed)
-    errors = np.zeros(count)
+    errors, motions = np.zeros(count), np.zeros(count)
     for a in range(nodes.shape[1]):
         for j in range(count):
             size = max(local[j, a], local[j + 1, a])
+            for k in range(1, SPAN + 1):
+                motions[j] = max(motions[j], abs(nodes[j * SPAN + k, a] - nodes[j * SPAN, a]) / size)
             # Either coefficient alone can vanish by symmetry.
             last, before = _coefficient(LEGENDRE, DEGREE, nodes, j, a), _coefficient(LEGENDRE, DEGREE - 1, nodes, j, a)
             errors[j] = max(errors[j], math.sqrt(last**2 + (USUAL_DECAY * before) ** 2) / size)
     for j in range(count):
-        errors[j] = (errors[j] / tolerance) ** (1.0 / DEGREE)
+        errors[j] = (errors[j] / (tolerance * min(max(motions[j] / BRISK, CREEPING), 1.0))) ** (1.0 / DEGREE)
     return errors
 
 
