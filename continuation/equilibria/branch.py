@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.engine import STEP, Point, follow
+from continuation.engine import STEP, Ending, Point, correct, follow
 from continuation.equilibria.field import Field
 from continuation.equilibria.normal_forms import branch_point_near, hopf_details
 from continuation.equilibria.problem import CRITICAL, NOISE, REAL, SteadyProblem, eigenvalues
@@ -80,7 +80,11 @@ class EquilibriumProblem(SteadyProblem):
 
     def examine(self, point: Point, event: int) -> None:
         super().examine(point, event)
-        if event == STEP and self._is_at_bound(point):
+        if event == STEP and abs(self.start.tests[TURN]) < CRITICAL and self._has_come_round(point):
+            self.drop()
+            self.keep(self.start._replace(u=self.records[-1].u + self.apart(self.start.u, self.records[-1].u)))
+            self.end("closed")
+        elif event == STEP and self._is_at_bound(point):
             # An asymptote on the bound would be followed until rounding made up special points on it.
             center, scale, _ = self.gauge.frame
             before, now = (np.abs((p.u - center) / scale)[:-1].max() for p in self.records[-2:])
@@ -127,6 +131,17 @@ class EquilibriumProblem(SteadyProblem):
 
     def criticality(self, point: Point, frequency: float, multiplicity: int) -> dict[str, Any]:
         return hopf_details(self.field, point.u, self.gauge.sizes(point.u), frequency, multiplicity)
+
+    def _has_come_round(self, point: Point) -> bool:
+        """The engine watches for the parameter's return, which says nothing on a branch where it never changes."""
+        start, last = self.start, self.records[-2]
+        row = self.weights(start.u) * start.tangent
+        before, after = self.apart(last.u, start.u), self.apart(point.u, start.u)
+        if not row @ before < 0 <= row @ after or self.gap(point.u, start.u) > 2 * self.gap(point.u, last.u):
+            return False
+        guess = start.u + before + (after - before) * (row @ before) / (row @ (before - after))
+        crossing, failure = correct(self, guess, row, self.control.tolerance)
+        return failure == Ending.NONE and self.closes(crossing)
 
     def _is_at_bound(self, point: Point) -> bool:
         return min(point.u[-1] - self.control.lower[0], self.control.upper[0] - point.u[-1]) < ON_BOUND * self.span

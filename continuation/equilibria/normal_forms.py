@@ -22,7 +22,7 @@ def lyapunov(field: Field, u: Floats, sizes: Floats, frequency: float) -> tuple[
     """
     n = field.size
     scale = sizes[:n]
-    matrix = field(u)[1][:, :n] * scale / scale[:, None]
+    matrix = _finite(field(u)[1][:, :n] * scale / scale[:, None])
     left, _, right = np.linalg.svd(matrix - 1j * frequency * np.eye(n))
     q, p = right[-1].conj(), left[:, -1].conj()
 
@@ -51,16 +51,21 @@ def hopf_details(field: Field, u: Floats, sizes: Floats, frequency: float, multi
     return {"criticality": criticality, "lyapunov": float(value) if math.isfinite(value) else None}
 
 
+def _finite(matrix: Floats) -> Floats:
+    """Derivatives can be infinite on the edge of a model's domain, and LAPACK prints and raises if it meets one."""
+    return np.where(np.isfinite(matrix), matrix, 0.0)
+
+
 def _row_sizes(field: Field, u: Floats, sizes: Floats) -> Floats:
     """How much each equation varies. Its first derivatives alone may all vanish at a branch point."""
     probe = sizes * np.cos(np.arange(len(u)))
-    rows = (np.abs(field(u)[1]) + np.abs(np.nan_to_num(field.bend(u, probe)))) @ sizes
+    rows = (np.abs(field(u)[1]) + np.abs(_finite(field.bend(u, probe)))) @ sizes
     return np.where(rows > 0, rows, 1.0)
 
 
 def null_space(field: Field, u: Floats, sizes: Floats) -> Floats:
     """Rows that span the directions in which branches can leave a point, orthonormal in `sizes`."""
-    _, values, right = np.linalg.svd(field(u)[1] * sizes / _row_sizes(field, u, sizes)[:, None])
+    _, values, right = np.linalg.svd(_finite(field(u)[1] * sizes / _row_sizes(field, u, sizes)[:, None]))
     rank = int((values > max(100 * values[-1], SINGULAR)).sum())
     return right[rank:] * sizes
 
@@ -71,7 +76,7 @@ def branch_point_near(field: Field, u: Floats, sizes: Floats) -> Floats | None:
     Continuation is singular there, but Moore's system is regular: f + μψ = 0, ψᵀ Df = 0 and |ψ| = 1, where μ = 0.
     """
     n, rows = field.size, _row_sizes(field, u, sizes)
-    left, values, _ = np.linalg.svd(np.nan_to_num(field(u)[1] * sizes / rows[:, None]))
+    left, values, _ = np.linalg.svd(_finite(field(u)[1] * sizes / rows[:, None]))
     if values[-1] > NEARLY_SINGULAR:
         return None
     psi, mu, point = left[:, -1], 0.0, u
@@ -89,6 +94,8 @@ def branch_point_near(field: Field, u: Floats, sizes: Floats) -> Floats | None:
                 [np.zeros(n + 1), psi, 0.0],
             ]
         )
+        if not np.isfinite(matrix).all():
+            break
         step = np.linalg.lstsq(matrix, -residual, rcond=1e-9)[0]
         point, psi, mu = point + step[: n + 1] * sizes, psi + step[n + 1 : -1], mu + step[-1]
         if np.abs(step).max() < 1e-9 and np.abs(residual).max() < 1e-11 and abs(mu) < 1e-13:

@@ -25,6 +25,7 @@ ON_BORDER = 1e-8
 REPEAT = 2e-5  # Points of one kind this near each other on a branch are one point, found by several test functions.
 OVERLAP = 2e-5
 LONG_OVERLAP = 0.02
+NEAR_BOUND = 1e-4  # A model that is degenerate on a bound stalls Newton's method as far from it as this.
 AT_BOUND = 1e-6
 WRAP = 0.3819  # Angles are compared after wrapping at this share of a turn, where no equilibrium is likely to be.
 
@@ -79,11 +80,13 @@ class SteadyProblem(Tracer):
     def describe(self, point: Point) -> dict[str, Any]:
         return dict(zip(self.variables, point.u.tolist(), strict=False))
 
+    def apart(self, a: Floats, b: Floats) -> Floats:
+        """a - b, with angles taken the short way round."""
+        periods = self.gauge.periods
+        return a - b - periods * np.round((a - b) / np.where(periods > 0, periods, math.inf))
+
     def gap(self, a: Floats, b: Floats) -> float:
-        apart, periods = a - b, self.gauge.periods
-        if periods.any():
-            apart -= periods * np.round(apart / np.where(periods > 0, periods, math.inf))
-        return math.sqrt(apart**2 @ self.weights(a))
+        return math.sqrt(self.apart(a, b) ** 2 @ self.weights(a))
 
     def closes(self, point: Point) -> bool:
         return self.gap(point.u, self.start.u) < SAME_POINT
@@ -181,7 +184,7 @@ class SteadyProblem(Tracer):
     def point_near(self, guess: Floats) -> Point | None:
         """A point of the curve, by the shortest way from a guess."""
         weights = self.weights(guess)
-        if not self.linearize(guess):
+        if not self.linearize(guess) or not np.isfinite(self.matrix).all():
             return None
         scaled = self.matrix / np.sqrt(weights)
         lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
@@ -196,7 +199,10 @@ class SteadyProblem(Tracer):
         if ending not in ("undefined", "stalled"):
             return ending
         task, count, point = self.task, len(self.task.names), self.records[-1]
-        parameters, margin = point.u[-count:], AT_BOUND * (task.upper - task.lower)
+        parameters, margin = (
+            point.u[-count:],
+            (NEAR_BOUND if ending == "stalled" else AT_BOUND) * (task.upper - task.lower),
+        )
         bound = np.where(parameters < task.lower + margin, task.lower, parameters)
         bound = np.where(parameters > task.upper - margin, task.upper, bound)
         if (bound != parameters).any() or (bound == task.lower).any() or (bound == task.upper).any():

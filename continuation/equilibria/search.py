@@ -24,6 +24,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 NOISE = 1e-13  # A root's coordinate below this share of the variable's size is zero.
 FAR = 1e6  # A variable this many times beyond all roots found has run off to infinity.
 OUTLYING = 10 / FAR  # as a share of that
+UNWOUND = 0.26
 EDGE = 1e-9  # Whole lines of equilibria are common where a range starts at zero, and of no interest.
 
 
@@ -53,6 +54,7 @@ class Search:
         self.singular: Floats | None = None  # a root that is not isolated, if there are such at many parameter values
         self.roots = self._blind_roots()
         self.gauge = self._gauge()
+        self._unwind(self.roots)
 
     @property
     def scales(self) -> Floats:
@@ -86,9 +88,15 @@ class Search:
     def settled(self, starts: Floats, method: int) -> Floats:
         """The regular roots within the range that these starts lead to."""
         outcomes = self._settle(starts, method, self.gauge.frame)
+        self._unwind(starts)
         share = (starts[:, self.n :] - self.task.lower) / (self.task.upper - self.task.lower)
         inside = (np.abs(share - 0.5) < 0.5 - EDGE).all(axis=1) & (np.abs(starts) < self.gauge.horizon).all(axis=1)
         return starts[(outcomes == REGULAR) & inside]
+
+    def _unwind(self, roots: Floats) -> None:
+        """Bring each angle into the turn that runs from a quarter below zero."""
+        periods = self.gauge.periods
+        roots -= periods * np.floor(roots / np.where(periods > 0, periods, math.inf) + UNWOUND)
 
     def _settle(self, starts: Floats, method: int, frame: Frame) -> Integers:
         self.task.tick()

@@ -274,3 +274,30 @@ def test_a_branch_that_barely_enters_the_range_is_found():
 def test_every_state_of_four_bistable_cells_is_found():
     ode = {f"x{i}": f"3*tanh(x{i}) - x{i} + 0.1*tanh(x{(i + 1) % 4}) + {0.1 * i}*p" for i in range(4)}
     assert len(values(equilibria(ode, -1, 1, at={"p": [0.5]}), "mark")) == 3**4
+
+
+def test_a_loop_at_one_parameter_value_closes():
+    found = equilibria({"x": "x^2 + y^2 - 1", "y": "(p - 0.3)*y"}, 0, 1)
+    assert ends(found) == ["closed", "closed", *["range"] * 4]
+    assert values(found, "branch-point") == pytest.approx([0.3, 0.3])
+
+
+def test_a_branch_point_where_higher_derivatives_are_infinite():
+    found = equilibria({"x": "x*(p - 0.5 - y)", "y": "abs(x)^1.5 - y"}, 0, 1, at={"p": [0.75]})
+    assert max(point.state["y"] for point in found.special if point.kind == "mark") == pytest.approx(0.25)
+
+
+@settings(max_examples=4, deadline=None, derandomize=True, database=None)
+@given(st.lists(FACTORS, min_size=4, max_size=4), st.floats(0, 3))
+def test_units_change_no_special_point_of_cycles(factors, wider):
+    (fast, slow), (x_size, y_size, per_parameter, speed) = KNOWN["Morris-Lecar"][0], factors
+    model = Model(
+        ode={"n": f"{speed}*{y_size}*({slow})", "v": f"{speed}*{x_size}*({fast})"},
+        define={"p": f"q/{per_parameter}", "x": f"v/{x_size}", "y": f"n/{y_size}"},
+        parameters={"q": 0},
+    )
+    found = diagram(model, {"q": (-40 * per_parameter, 300 * (1 + wider) * per_parameter)})
+    expected = {**KNOWN["Morris-Lecar"][3], "cycle-fold": [115.94872149], "snic": [39.9631530927]}
+    assert {point.kind for point in found.special} == set(expected)
+    for kind, places in expected.items():
+        assert np.array(values(found, kind)) / per_parameter == pytest.approx(places, rel=1e-8)
