@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, figure, model_with
 from figures.look import (
     BLUE,
@@ -44,6 +45,7 @@ HOLDING, CLAMPED = -90.0, -15.0  # mV
     (WIDE, 2.7),
 )
 def gates(page: Figure, values: Values) -> None:
+    require_positive(values, "k", "sigma", "tau_0")
     (steady, constant, clamp), gate, V = panels(page, 1, 3), GATE.set(values), np.linspace(-100, 20, 241)
     half, k, centre, sigma, floor, height = (values[name] for name in gate.parameters if name != "V")
     kinds = {"activation": (gate, BLUE), "inactivation": (gate.set(k=-k), GREEN)}

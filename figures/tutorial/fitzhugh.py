@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, complete, figure, model_with
 from figures.look import GREEN, INK, VERMILION, WIDE, label, panels, point
 from figures.tutorial.experiments import FHN, origin
@@ -34,6 +35,7 @@ LINEAR = mediant.Model(ode={"x": "p*x + q*y", "y": "r*x + p*y"}, parameters={"p"
     (WIDE, 4.8),
 )
 def fhn_nullclines(page: Figure, values: Values) -> None:
+    require_positive(values, "b")
     axes, model = panels(page, 2, 2, sharex=True, sharey=True), model_with(FHN, values)
     touching = 4 * values["b"] / (1 - values["a"]) ** 2
     cases = (model, model.set(c=touching), model.set(c=2 * touching), model.set(a=values["negative_a"]))
@@ -104,9 +106,8 @@ def trace_determinant(page: Figure, values: Values) -> None:
     (5.4, 4.0),
 )
 def fhn_stability(page: Figure, values: Values) -> None:
+    require_positive(values)
     (ax,), model = panels(page), model_with(FHN, values)
-    if values["b"] <= 0:
-        raise mediant.InputError("The model needs b to be positive.")
     unit = math.sqrt(values["b"])
     box = {"c": (0, 4 * unit), "a": (-4.5 * unit, 4.5 * unit)}
     c = np.linspace(1e-3, 4, 400) * unit

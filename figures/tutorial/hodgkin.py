@@ -50,7 +50,7 @@ def against_steady_state(ax: Axes, path: mediant.Simulation, gate: str, marked: 
     ax.tick_params(labelbottom=False)
     ax.plot(VOLTAGES, mediant.evaluate(path.model, steady(gate), {"V": VOLTAGES}), **GUIDE)
     trajectory(ax, (V, x), GATE_COLOURS[gate], (0.25, 0.7), gid="path")
-    offsets = ((2, -3) if gate == "n" else (-1, 3), (4, 0), (-1, 3))
+    offsets = ({"m": (-1, 3), "h": (3, 3), "n": (2, -3)}[gate], (4, 0), (-1, 3))
     for number, (row, offset) in enumerate(zip(marked, offsets, strict=True), 1):
         point(ax, V[row], x[row], str(number), offset, markersize=3)
 

@@ -34,9 +34,10 @@ def shared_legend(page: Figure, axes: Iterable[Axes], columns: int = 8) -> None:
 def trajectory(ax: Axes, path: Iterable[Floats], colour: str, heads: Iterable[float], **options: Any) -> None:
     """A path (x, y) with arrowheads at these shares of its length on the page. Set the limits first."""
     x, y = path
-    ax.plot(x, y, color=colour, **options)
+    (line,) = ax.plot(x, y, color=colour, **options)
     length = np.cumsum(np.hypot(np.diff(x) / np.ptp(ax.get_xlim()), np.diff(y) / np.ptp(ax.get_ylim())))
-    style = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "mutation_scale": 11, "shrinkA": 0, "shrinkB": 0}
+    size = 3 + 6 * line.get_linewidth()
+    style = {"arrowstyle": "-|>", "color": colour, "linewidth": 0, "mutation_scale": size, "shrinkA": 0, "shrinkB": 0}
     for i in np.searchsorted(length, np.multiply(list(heads), length[-1])):
         ax.annotate("", (x[i + 1], y[i + 1]), (x[i], y[i]), arrowprops=style)
 

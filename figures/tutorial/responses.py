@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, complete, figure, model_with
 from figures.look import BLUE, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE, instant, panels, point
 from figures.tutorial.experiments import (
@@ -67,6 +68,7 @@ def excitability_classes(page: Figure, values: Values) -> None:
     (WIDE, 5.0),
 )
 def fhn_pulses(page: Figure, values: Values) -> None:
+    require_positive(values, "b")
     pulses, after_pulses, step, after_step = axes = panels(page, 2, 2, width_ratios=[4, 3])
     model, until = model_with(FHN, values), 1.8 / values["b"]
     plane_on(pulses, model, WINDOW)
@@ -101,6 +103,7 @@ def fhn_pulses(page: Figure, values: Values) -> None:
     (WIDE, 2.8),
 )
 def resonance(page: Figure, values: Values) -> None:
+    require_positive(values, "b", "I0")
     kick, gain, phase = axes = panels(page, 1, 3)
     frequencies, resonator = np.geomspace(0.003, 1, 401), model_with(FHN, values)
     sampled = frequencies[::20]

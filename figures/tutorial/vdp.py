@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, complete, figure
 from figures.look import BLUE, GREY, INK, ORANGE, PURPLE, VERMILION, WIDE, instant, label, letter, level, panels, point
 from figures.tutorial.experiments import RELAXATION, VDP, averaged_radius, released, velocity
@@ -20,6 +21,7 @@ from figures.tutorial.marks import plane_on, shared_legend, trajectory
     (WIDE, 5.0),
 )
 def vdp_portraits(page: Figure, values: Values) -> None:
+    require_positive(values)
     axes = panels(page, 2, 3, sharex=True)
     for mu, lienard, mechanical in zip(values.values(), axes[:3], axes[3:], strict=True):
         model = mediant.load(VDP).set(mu=mu)
@@ -50,6 +52,7 @@ def vdp_portraits(page: Figure, values: Values) -> None:
     (WIDE, 4.8),
 )
 def vdp_averaging(page: Figure, values: Values) -> None:
+    require_positive(values)
     axes, mu = page.subplot_mosaic("aa;bc", width_ratios=[3, 2]), values["mu"]
     letter(axes.values())
     model = mediant.load(VDP).set(mu=mu)
@@ -93,6 +96,7 @@ def vdp_averaging(page: Figure, values: Values) -> None:
     (WIDE, 4.2),
 )
 def vdp_relaxation(page: Figure, values: Values) -> None:
+    require_positive(values)
     axes, model = page.subplot_mosaic("ab;ac", width_ratios=[5, 4]), mediant.load(VDP).set(mu=values["mu"])
     letter(axes.values())
     cycle = mediant.orbit(model)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from scipy.interpolate import PPoly
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, figure, model_with
 from figures.look import BLUE, GREEN, GREY, INK, SKY, VERMILION, instant, label, level, panels, point, span
 from figures.wohrer.theory import FAST, Floats, Leak, Rise, course, peak
@@ -44,6 +45,7 @@ def potentials(ax: Axes, model: mediant.Model, t: Floats) -> None:
     SIZE,
 )
 def driving_potential(page: Figure, values: Values) -> None:
+    require_positive(values)
     (ax,) = panels(page)
     potentials(ax, model_with(FAST, values), np.linspace(-1.5, 1.5, 901) * math.pi / values["omega"])
     page.legend(loc="outside lower center", ncols=2)
@@ -58,6 +60,7 @@ def driving_potential(page: Figure, values: Values) -> None:
     SIZE,
 )
 def growth(page: Figure, values: Values) -> None:
+    require_positive(values)
     (ax,), model = panels(page), model_with(FAST, values)
     rise, margin = Rise.of(model), 0.25 / values["omega"]
     potentials(ax, model, np.linspace(rise.t[0] - margin, rise.t[-1] + margin, 601))
@@ -79,6 +82,7 @@ def growth(page: Figure, values: Values) -> None:
     SIZE,
 )
 def triangle(page: Figure, values: Values) -> None:
+    require_positive(values)
     (ax,), model, A, omega = panels(page), model_with(FAST, values), values["A"], values["omega"]
     V, L, (height, phase) = course(model)["V"], Leak(values).L, peak(model)
     top = phase / omega
@@ -106,6 +110,7 @@ def triangle(page: Figure, values: Values) -> None:
     SIZE,
 )
 def continuity(page: Figure, values: Values) -> None:
+    require_positive(values)
     (ax,), model = panels(page), model_with(FAST, values)
     stronger, period = model.set(A=values["A"] + values["epsilon"]), 2 * math.pi / values["omega"]
     V, shifted = course(model)["V"], course(stronger)["V"]

@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from scipy.interpolate import CubicSpline
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, figure, model_with
 from figures.look import BLUE, GREEN, GREY, INK, SERIES, VERMILION, WIDE, label, panels, point
 from figures.wohrer.theory import FULL, Leak, course, maxima, peak
@@ -33,6 +34,7 @@ def cross(ax: Axes) -> None:
     {**LEAK, "reach": 0.6},
 )
 def leak_functions(page: Figure, values: Values) -> None:
+    require_positive(values)
     leak, v = Leak(values), np.linspace(-values["reach"], values["reach"], 201)
     even, odd = panels(page, 1, 2)
     for name, function in (("Q", leak.Q), ("R", leak.R), ("L′", leak.L.deriv())):
@@ -103,6 +105,7 @@ class Butterfly:
     (WIDE, 4.4),
 )
 def butterfly(page: Figure, values: Values) -> FuncAnimation:
+    require_positive(values)
     response, axes = Butterfly(values), panels(page, 2, 3, sharex=True, sharey=True)
     notes = ("", "", r",  $\dot G = 0$", r",  $\dot V = 0$", "", "")
     for ax, t, note in zip(axes, response.moments(), notes, strict=True):
@@ -132,6 +135,7 @@ def butterfly(page: Figure, values: Values) -> FuncAnimation:
     (4.6, 3.2),
 )
 def instantaneous_equilibrium(page: Figure, values: Values) -> None:
+    require_positive(values, "A", *OMEGA, *LEAK)
     (ax,), model, leak = panels(page), model_with(FULL, values), Leak(values)
     reach = 1.15 * leak.potential(abs(values["A"]))
     window = {"V": (-reach, reach), "G": (0, leak.Q(reach))}
@@ -181,6 +185,7 @@ def responses(page: Figure, values: Values, name: str) -> tuple[Axes, Axes]:
     (WIDE, 3.3),
 )
 def amplitudes(page: Figure, values: Values) -> None:
+    require_positive(values)
     waves, _ = responses(page, values, "A")
     A = values["A_5"] * np.linspace(0.05, 1, 30) ** 2
     heights = [peak(model_with(FULL, {**values, "A": each})).height for each in A]
@@ -201,4 +206,5 @@ def amplitudes(page: Figure, values: Values) -> None:
     (WIDE, 3.3),
 )
 def speeds(page: Figure, values: Values) -> None:
+    require_positive(values)
     responses(page, values, "b")

@@ -7,6 +7,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 import mediant
+from figures.checks import require_positive
 from figures.frame import Values, figure, model_with
 from figures.look import BLUE, GREEN, GREY, INK, VERMILION, WIDE, label, panels, point
 from figures.wohrer.series import POINTS, exact, fast_terms, partial_sums, slow_terms
@@ -49,6 +50,7 @@ def compare(page: Figure, model: mediant.Model, terms: Floats, epsilon: float, m
     (WIDE, 3.3),
 )
 def near_fast(page: Figure, values: Values) -> None:
+    require_positive(values)
     model = model_with(FULL, values)
     compare(page, model, fast_terms(model), 1 / values["b"])
 
@@ -63,6 +65,7 @@ def near_fast(page: Figure, values: Values) -> None:
     (WIDE, 3.3),
 )
 def near_slow(page: Figure, values: Values) -> None:
+    require_positive(values)
     model = model_with(FULL, values)
     compare(page, model, slow_terms(model), values["b"], moment=POINTS // 10)
 
@@ -82,6 +85,7 @@ def gains(model: mediant.Model, amplitudes: Floats) -> Floats:
     (WIDE, 3.0),
 )
 def overlinear(page: Figure, values: Values) -> None:
+    require_positive(values)
     (example, plane), model, omega = panels(page, 1, 2), model_with(FULL, values), values["omega"]
     A = np.linspace(0.01, 2, 60) * values["A_2"]
     example.plot(A, gains(model, A), color=VERMILION, label=f"$b = {values['b']:g}$", gid="gain")

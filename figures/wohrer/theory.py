@@ -28,8 +28,6 @@ class Leak:
     """Q(v) = Q0 + λv², with R = vQ′ and L = vQ."""
 
     def __init__(self, values: Values) -> None:
-        if values["Q0"] <= 0 or values["lambda"] <= 0:
-            raise mediant.InputError("The leak Q0 + lambda v² needs Q0 and lambda to be positive.")
         self.Q = values["Q0"] + values["lambda"] * v**2
         self.R, self.L = v * self.Q.deriv(), v * self.Q
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from PIL import Image
 from scipy.integrate import solve_ivp
 
 import mediant
@@ -65,10 +66,13 @@ def test_the_four_points_of_the_butterfly(drawn):
     assert figure.curve("W_pi", 3) == pytest.approx(figure.curve("W_inf", 3), abs=1e-7)  # V is at rest.
 
 
-def test_the_animation_runs_through_the_period(drawn):
+def test_the_animation_runs_through_the_period(drawn, tmp_path):
     animation, W = drawn("wohrer-2").animation, full(15, 10)
     times = list(animation.new_frame_seq())
     assert times == pytest.approx(np.arange(32) / 32)
+    animation.save(tmp_path / "film.gif", writer="pillow", dpi=40)
+    with Image.open(tmp_path / "film.gif") as film:
+        assert film.n_frames == 32
     for t in times[::7]:
         (dot,) = (line for line in animation._func(t) if line.get_gid() == "W")
         assert dot.get_xydata()[0] == pytest.approx(W(t), abs=1e-7)
