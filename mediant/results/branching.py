@@ -21,6 +21,7 @@ if TYPE_CHECKING:  # Importing these loads the engine, which the other kinds of 
     from mediant.solutions import Solution
 
 VARIABLES_LISTED = 4
+DETAILS_LISTED = ("multiplicity", "order", "meets", "beyond")
 BRANCH_KEYS = ("kind", "points", "ends", "rotation", "word", "length")
 
 
@@ -202,10 +203,9 @@ def _label(item: "Branch | SpecialPoint") -> Columns:
 
 
 def _note(point: "SpecialPoint") -> str:
-    multiplicity = point.details.get("multiplicity", 1)
     notes = [point.details.get("criticality"), point.rotation, point.word]
-    notes.append(f"multiplicity {multiplicity}" if multiplicity != 1 else None)
-    return " ".join(shown(note) for note in notes if note is not None)
+    notes += [f"{key} {shown(point.details[key])}" for key in DETAILS_LISTED if point.details.get(key) is not None]
+    return ", ".join(shown(note) for note in notes if note is not None)
 
 
 def _branch(saved: dict[str, Any]) -> "Branch":
