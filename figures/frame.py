@@ -105,8 +105,8 @@ def model_with(name: str, values: Values) -> mediant.Model:
 
 
 def complete(result: Branching) -> Branching:
-    """The result, unless a branch of it was cut short: a figure or a claim must not rest on that unawares."""
-    endings = {end for branch in result.branches for end in branch.ends}
+    """The result, unless a branch or step of it was cut short: a figure or a claim must not rest on that unawares."""
+    endings = {end for part in (*result.branches, *getattr(result, "steps", ())) for end in part.ends}
     if "interrupted" in endings:
         raise KeyboardInterrupt
     if endings & {"budget", "stalled"}:

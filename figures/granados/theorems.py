@@ -72,11 +72,15 @@ def period_adding(load: Load) -> Evidence:
 
 @claim("proposition-3.1", "As T grows, the amplitudes A_0, A_n^R and A_n^L of the border collisions all tend to Q_c.")
 def borders_at_long_periods(load: Load) -> Evidence:
-    periods = (10, 30, 100)
-    ratios = [[A / n.critical_dose for n in sample(load) for A in borders(n, period).values()] for period in periods]
-    expected = SAMPLE_SIZE * (2 * len(SPIKES) + 1)
-    gaps = [max(abs(ratio - 1) for ratio in found) if len(found) == expected else math.inf for found in ratios]
-    computed = f"{ON_SAMPLE}, for n ≤ 3: |A/Q_c − 1| is at most {listed(gaps)} at T = {listed(periods)}."
+    widths, gaps = (2, 6, 18), []  # With wider pulses A_0 would equal Q_c to rounding.
+    for width in widths:
+        found = [(n, borders(n, width * n.relaxation_time / n["d"])) for n in sample(load)]
+        ratios = np.array([A / neuron.critical_dose for neuron, amplitudes in found for A in amplitudes.values()])
+        gaps.append(np.abs(ratios - 1).max() if len(ratios) == SAMPLE_SIZE * (2 * len(SPIKES) + 1) else math.inf)
+    computed = (
+        f"{ON_SAMPLE}, for n ≤ 3: |A/Q_c − 1| is at most {listed(gaps)} where T makes the pulse {listed(widths)} "
+        "relaxation times long."
+    )
     return Evidence(computed, falling(gaps) and gaps[-1] < 0.05)
 
 

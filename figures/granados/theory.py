@@ -60,6 +60,11 @@ class Neuron:
         """Q_c, the constant input that puts the rest point on the threshold."""
         return -self.f(self["theta"])
 
+    @property
+    def relaxation_time(self) -> float:
+        """-1/f'(θ), the time scale on which x nears the threshold under the critical dose."""
+        return -1 / (self["a"] * (1 + 2 * self.bend * self["theta"]))
+
     def climb(self, drive: float, start: float = 0.0) -> float:
         """The time from `start` to the threshold under a constant drive. From 0 with the drive A it is δ."""
         if drive <= self.critical_dose:
