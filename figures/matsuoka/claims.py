@@ -8,9 +8,17 @@ import numpy as np
 import mediant
 from figures.frame import Claim, Evidence, Load, claim
 from figures.matsuoka.describing import Estimate
-from figures.matsuoka.responses import MODELS, entrained, output, peak, response, torus_amplitude, vanishing_amplitude
+from figures.matsuoka.responses import (
+    FREQUENCIES,
+    MODELS,
+    entrained,
+    output,
+    peak,
+    response,
+    torus_point,
+    vanishing_amplitude,
+)
 
-FREQUENCIES = (5, 8, 20)
 SEED, SAMPLE_SIZE = 2013, 12
 
 
@@ -63,13 +71,12 @@ def entrainment_bound(kind: str, equation: int) -> Claim:
     def check(load: Load) -> Evidence:
         models = [load(MODELS[kind]).set(omega=omega) for omega in FREQUENCIES]
         bounds = [Estimate.of(model, kind == "rectified").entrainment(model.values["omega"]) for model in models]
-        true = [torus_amplitude(model, bound / 2, bound) for model, bound in zip(models, bounds, strict=True)]
-        locked = [entrained(model.set(A=bound)) is not None for model, bound in zip(models, bounds, strict=True)]
-        computed = (
-            f"At ω = {listed([*FREQUENCIES])}, A_0 is {listed(bounds)}, and {sum(locked)} of the 3 entrain there. "
-            f"It is not the least such amplitude: the torus bifurcation lies at {listed(true)}."
-        )
-        return Evidence(computed, all(locked) and all(np.less(true, bounds)))
+        computed = f"At ω = {listed([*FREQUENCIES])}, A_0 is {listed(bounds)}"
+        if not all(entrained(model.set(A=bound)) for model, bound in zip(models, bounds, strict=True)):
+            return Evidence(f"{computed}, which does not entrain at each.", False)
+        true = [point.parameters["A"] if point else math.nan for point in map(torus_point, models, bounds)]
+        computed += f", and entrains. It is not the least that does: the torus bifurcation lies at {listed(true)}."
+        return Evidence(computed, all(np.less(true, bounds)))
 
     return check
 

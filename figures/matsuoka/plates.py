@@ -7,9 +7,17 @@ from matplotlib.figure import Figure
 
 import mediant
 from figures.frame import Values, complete, figure, model_with
-from figures.look import BLUE, SERIES, VERMILION, WIDE, instant, level, panels, point
+from figures.look import BLUE, SERIES, VERMILION, WIDE, instant, label, level, panels, point
 from figures.matsuoka.describing import Estimate
-from figures.matsuoka.responses import MODELS, entrained, output, response, vanishing_amplitude
+from figures.matsuoka.responses import (
+    FREQUENCIES,
+    MODELS,
+    entrained,
+    output,
+    response,
+    torus_point,
+    vanishing_amplitude,
+)
 
 OSCILLATOR = {"tau": 0.25, "T": 0.5, "a": 2.5, "b": 2.5, "c": 1.0}
 TRANSIENT, SHOWN = 30.0, 12.0
@@ -78,8 +86,9 @@ def frequency_response(page: Figure, values: Values) -> None:
     "entrainment",
     "The least amplitude that entrains",
     """The estimates of equations 20 (a) and 22 (b), and the continued torus bifurcation at which the entrained orbit
-    really loses its stability. The estimates are safe, but high. With a rectified input both stay below πc.""",
-    {**OSCILLATOR, "lowest_omega": 4.0, "highest_omega": 40.0},
+    really loses its stability. The estimates are safe, but high. With a rectified input both stay below πc. Nearer to
+    the free frequency the orbit is lost in a fold, which is not drawn.""",
+    {**OSCILLATOR, "lowest_omega": 4.5, "highest_omega": 40.0},
     (WIDE, 3.0),
 )
 def entrainment(page: Figure, values: Values) -> None:
@@ -89,13 +98,19 @@ def entrainment(page: Figure, values: Values) -> None:
         model, estimate = oscillator(kind, values)
         ax.plot(frequencies, [*map(estimate.entrainment, frequencies)], "--", color=VERMILION, gid="estimate")
         box = {"omega": (lowest, highest), "A": (estimate.entrainment(lowest) / 4, estimate.entrainment(highest))}
-        for branch in complete(mediant.diagram(model, box)).branches:
+        middle = (lowest + highest) / 2
+        start = torus_point(model.set(omega=middle), estimate.entrainment(middle))
+        marks = {"omega": [omega for omega in FREQUENCIES if lowest < omega < highest]}
+        for branch in complete(mediant.diagram(model.set(omega=middle), box, start=start, at=marks)).branches:
             if branch.kind == "torus":
                 ax.plot(branch.points["omega"], branch.points["A"], color=BLUE, gid="torus")
-        ax.legend(ax.lines[:2], [f"equation {22 if estimate.rectified else 20}", "torus bifurcation"], loc="upper left")
+        ax.legend(
+            ax.lines[:2], [f"equation {22 if estimate.rectified else 20}", "torus bifurcation"], loc="upper center"
+        )
         if estimate.rectified:
             level(ax, math.pi * values["c"], r"$\pi c$")
-        point(ax, estimate.natural_frequency, 0, r"$\omega_n$", (0, 9))
+        instant(ax, estimate.natural_frequency)
+        label(ax, r"$\omega_n$", estimate.natural_frequency, 1, (3, -3), xycoords=ax.get_xaxis_transform())
         ax.set(title=f"{kind} input", xlim=(0, highest), xlabel=r"$\omega$", ylabel="$A$")
         ax.label_outer()
     ax.set_ylim(bottom=0)

@@ -1,6 +1,7 @@
 """What the oscillator really does, to set beside the describing function."""
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ import mediant
 from figures.frame import complete
 
 MODELS = {"linear": "matsuoka", "rectified": "matsuoka-rectified"}
+FREQUENCIES = (5, 8, 20)  # at which the estimates are checked
 SAMPLES = 256  # over one period
 
 
@@ -50,7 +52,8 @@ def vanishing_amplitude(model: mediant.Model, lower: float, upper: float) -> flo
     return brentq(lambda A: peak(model.set(A=A)), lower, upper, xtol=1e-10)
 
 
-def torus_amplitude(model: mediant.Model, lower: float, upper: float) -> float:
-    """The greatest amplitude between these two at which the entrained orbit has a torus bifurcation; NaN if none."""
-    found = complete(mediant.diagram(model, {"A": (lower, upper)}))
-    return max((point.parameters["A"] for point in found.special if point.kind == "torus"), default=math.nan)
+def torus_point(model: mediant.Model, entraining: float) -> Any:
+    """The torus bifurcation met as A falls from an entraining value to half of it, or None."""
+    found = complete(mediant.diagram(model, {"A": (entraining / 2, entraining)}))
+    points = [point for point in found.special if point.kind == "torus"]
+    return max(points, key=lambda point: point.parameters["A"], default=None)

@@ -55,7 +55,7 @@ VALUE: /[^\s=,;{}]+/
 # XPPAUT knows a command by its first letter or two: p, par, param and params are all the same.
 COMMAND = re.compile(r"@|[a-z]+(?=\s+[^\s=('/])", re.IGNORECASE)
 COMMANDS = {"@": "options", "p": "par", "i": "init", "n": "number", "au": "aux", "g": "crossing", "se": "set"}
-WITHOUT_EFFECT = ("b", "on")  # boundary conditions and `only`, neither of which bears on the dynamics
+WITHOUT_EFFECT = re.compile(r"b|b(ou)?n?da?ry|only")  # Boundary conditions and `only` do not bear on the dynamics.
 UNSUPPORTED = {
     "w": "noise (wiener)",
     "ma": "Markov processes (markov)",
@@ -185,7 +185,7 @@ def statement(line: Line) -> Statement | None:
     if not (command := COMMAND.match(line.text)):
         return _parse(line, "equation", 0)
     word = command[0].lower()
-    if word.startswith(WITHOUT_EFFECT):
+    if WITHOUT_EFFECT.fullmatch(word):
         return None
     if feature := UNSUPPORTED.get(word[:1]) or UNSUPPORTED.get(word[:2]):
         raise line.unsupported(feature)

@@ -171,6 +171,7 @@ def test_a_period_can_be_given(tmp_path):
         ("global 1 x-1 {x=0;a=g(1)}", "reads x"),
         ("y'=sum(0,a)of(i')", "range varies"),
         ("y'=shift(x,5)", "leads past"),
+        ("beta 2*x", "'beta' is not a command"),
         ("par b=1/3", "plain number"),
         ("par b=0,5", "'5' cannot be a name"),
         ("par A=2", "declared twice"),
