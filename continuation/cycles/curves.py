@@ -32,7 +32,7 @@ PRIMES = (2, 3, 5, 7, 11, 13)
 TOUCHES = 1e-7
 ALONG_FLOW = 0.2  # as a cosine
 NUDGE = 1e-6
-AT_SADDLE = 1e-6  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
+AT_SADDLE = 1e-4  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
 STANDSTILL = 1e-3  # of the parameters, at a cusp, as a share of the tangent
 
 

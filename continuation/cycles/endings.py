@@ -24,6 +24,7 @@ LINGERING = 3e-2  # Saddles are looked for once the parameter moves by less than
 NEAR_SADDLE = 0.05
 AT_SADDLE = 1e-5  # Here the flow's direction is too uncertain for multipliers.
 ON_SADDLE = 1e-11
+STILL = 1e-3  # a change of the extrema in one step
 SPIRAL_TURN = 2.0  # radians round a saddle-focus added in one step; its folds come every half turn
 SNAKE_FOLDS = 8  # A branch snakes if two runs of this many folds span the same values,
 SNAKE_DRIFT = 0.1  # to within this share.
@@ -91,6 +92,7 @@ class Approach(NamedTuple):
     slope: float = math.nan  # of the parameter by the log period
     distance: float = math.nan  # from the nearest saddle
     spiral: float = 0.0  # the frequency of that saddle's leading eigenvalue
+    is_square: bool = False  # The slope fell as the period's square in this step.
     blind: bool = False  # Bifurcations can no longer be told from noise, or from each other.
 
 
@@ -104,13 +106,12 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
     now = Approach(point.u[-1], math.log(problem.rows[-1]["period"]), slope, blind=last.blind and growth > 0)
     if not (abs(slope) < LINGERING * span and now.log_period > last.log_period):
         return now
-    nodes = problem.field.nodes(point.u)
+    # A canard may pass as near a saddle, with its parameter as still, but its shape goes on changing.
+    shapes = [problem.fingerprint(cycle)[1:].reshape(3, -1)[:2] for cycle in problem.records[-2:]]
+    nodes, is_still = problem.field.nodes(point.u), (np.abs(shapes[1] - shapes[0]) < STILL * problem.sizes).all()
     found = saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, NEAR_SADDLE)
     if nearest := min(found, key=lambda passage: passage.distance, default=None):
         now = now._replace(distance=nearest.distance, spiral=nearest.spiral)
-        # A canard may pass as near, with its parameter as still, but its shape goes on changing.
-        shapes = [problem.fingerprint(cycle)[1:].reshape(3, -1)[:2] for cycle in problem.records[-2:]]
-        is_still = (np.abs(shapes[1] - shapes[0]) < saddles.APART * problem.sizes).all()
         if is_still and nearest.distance < min(last.distance, saddles.APART):
             moved = abs(now.parameter - last.parameter)
             if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
@@ -118,10 +119,13 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
             if max(abs(slope), 0.1 * moved) < SADDLE_REACHED * span or nearest.distance < ON_SADDLE:
                 kind = saddles.connection_kind(found, problem.periods, problem.sizes)
                 _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
-    elif abs(slope) < SNIC_REACHED * span and slope * last.slope > 0:
+    elif is_still and slope * last.slope > 0:
         power, limit = np.log(slope / last.slope) / (now.log_period - last.log_period), point.u[-1:] + slope / 2
+        now = now._replace(is_square=abs(power + 2) < SNIC_POWER)
+        if not (now.is_square and last.is_square and abs(slope) < SNIC_REACHED * span):
+            return now
         slow = saddles.slow_nodes(problem.field.sample(nodes, point.u[-1:])[0], problem.sizes)
-        if abs(power + 2) < SNIC_POWER and slow and not problem.has_level_before(point, limit):
+        if slow and not problem.has_level_before(point, limit):
             fold = problem.known(("fold",), limit, nodes[slow[0]], HOPF_REACHED, NEAR_SADDLE)
             state = np.array(list(fold.state.values())) if fold else nodes[slow[0]]
             _end_on_loop(problem, "snic", fold.parameters[problem.task.names[0]] if fold else limit[0], state)

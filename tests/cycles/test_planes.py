@@ -126,4 +126,5 @@ def test_the_morris_lecar_plane_is_finished():
         *["bogdanov-takens"] * 2,
         *["saddle-node-loop"] * 4,
     ]
+    assert [point.on for point in found.special if point.kind == "cusp"] == ["fold"]
     assert not found.warnings
