@@ -95,9 +95,7 @@ def measured_impedance(model: mediant.Model, omega: float, size: float) -> compl
     forced = injected(
         model, "I0*sin(omega*t)", parameters={"I0": size, "omega": omega}, forcing={"period": "2*pi/omega"}
     )
-    orbit = mediant.orbit(forced)
-    V = mediant.simulate(forced.start_at(orbit.points[0]), orbit.period, samples=33).states["V"][:-1]
-    return complex(2j * np.fft.rfft(V, norm="forward")[1] / size)
+    return complex(mediant.orbit(forced).harmonics(1)["V"][1] / (-1j * size))
 
 
 def velocity(model: mediant.Model, path: mediant.Simulation | mediant.Orbit) -> Floats:

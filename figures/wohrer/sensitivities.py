@@ -1,7 +1,6 @@
 """The formulas for derivatives, each beside the derivative of the periodic orbit itself."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -12,14 +11,13 @@ from figures.frame import Evidence, Load, claim
 from figures.wohrer.theory import FAST, FULL, SAMPLED, Leak, Peak, Rise, peak, sample, slow_conductance, slow_peak, v
 
 AGREEMENT = 1e-6
-STEP = 1e-3  # of the parameter
+STEP = 1e-5  # of the parameter
 
 
-def slope(model: mediant.Model, name: str, response: Callable[[mediant.Model], Peak] = peak) -> Peak:
-    """The derivatives of Vmax and φmax by a parameter, from differences of fourth order."""
-    value = model.values[name]
-    peaks = [response(model.set({name: value * (1 + k * STEP)})) for k in (-2, -1, 1, 2)]
-    return Peak(*np.dot([1, -8, 8, -1], peaks) / (12 * STEP * value))
+def slope(model: mediant.Model, name: str) -> Peak:
+    """The derivatives of Vmax and φmax by a parameter."""
+    derivative = mediant.orbit(model).derivative(name)
+    return Peak(derivative["max"]["V"], derivative["phase"]["V"])
 
 
 def agreement(what: str, pairs: list[tuple[float, float]]) -> Evidence:
@@ -41,7 +39,9 @@ def slow_sensitivity(load: Load) -> Evidence:
     for model in sample(load(FULL)):
         G0, mean_R = slow_conductance(model), Leak(model.values).R(slow_peak(model).height) / 2
         S = math.hypot(G0, model.values["omega"])
-        pairs.append((1 / (S + mean_R * G0 / S), slope(model, "A", slow_peak).height))
+        A = model.values["A"]
+        below, above = (slow_peak(model.set(A=A * (1 + side * STEP))).height for side in (-1, 1))
+        pairs.append((1 / (S + mean_R * G0 / S), (above - below) / (2 * STEP * A)))
     return agreement("it gives the derivative", pairs)
 
 

@@ -66,8 +66,8 @@ fast_low_pass, fast_delay, fast_growth, fast_advance, fast_compression = points(
 def equivalents(load: Load) -> Evidence:
     A, errors = LADDERS["A"][-1], []
     for model in sample(load(FAST)):
-        leak, (below, height, above) = Leak(model.values), (peak(model.set(A=A * k)).height for k in (0.999, 1, 1.001))
-        slope = (above - below) / (0.002 * A)
+        leak, orbit = Leak(model.values), mediant.orbit(model.set(A=A))
+        height, slope = orbit.max["V"], orbit.derivative("A")["max"]["V"]
         errors.append([abs(height / leak.potential(A) - 1), abs(slope * leak.L.deriv()(height) - 1)])
     worst = np.max(errors, axis=0)
     computed = f"{SAMPLED}, at A = {A:g} the two ratios are within {worst[0]:.1e} and {worst[1]:.1e} of 1."
