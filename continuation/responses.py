@@ -31,7 +31,7 @@ def _course(system: System, orbit: Orbit) -> Trajectory:
 def harmonics(model: Model, orbit: Orbit, count: int) -> NDArray[np.complex128]:
     """Rows c_0 to c_count, with a column for each variable: the orbit is the real part of the sum of c_k exp(ikwt).
 
-    Here w is 2 pi over the orbit's period. The integrals are by Gauss's rule within each step, so jumps cost no accuracy.
+    Here w is 2 pi over the orbit's period. The integrals are by Gauss's rule within each step, so jumps cost no digits.
     """
     trajectory = _course(System(model), orbit)
     if model.is_map:
@@ -71,8 +71,8 @@ def _section_of(system: System, orbit: Orbit) -> int | None:
 def derivative(model: Model, orbit: Orbit, parameter: str) -> dict[str, Any]:
     """The derivatives of an orbit's `period`, `points`, `max`, `min` and `phase` by a parameter.
 
-    They are differences of order 4 between orbits that are each solved for to rounding. Unlike the variational equations
-    this also serves an extremum that sits on an event.
+    They are differences of order 4 between orbits that are each solved for to rounding. Unlike the variational
+    equations this also serves an extremum that sits on an event.
     """
     if parameter not in model.parameters:
         raise InputError(f"There is no parameter '{parameter}'. {suggestion(parameter, model.parameters)}")
@@ -109,12 +109,12 @@ def _is_smooth(orbits: dict[int, Orbit]) -> bool:
 def phase_response(model: Model, orbit: Orbit) -> tuple[Floats, Floats]:
     """Times within a period, and at each the advance in time per unit kick to each variable.
 
-    This is the periodic solution of the adjoint equation whose product with the field is 1. It is carried backwards, the
-    stable direction, by the transposed transition matrices, which hold the saltation of any reset.
+    This is the periodic solution of the adjoint equation whose product with the field is 1. It is carried backwards,
+    the stable direction, by the transposed transition matrices, which hold the saltation of any reset.
     """
     if model.is_map or model.forcing_period is not None:
         raise InputError(
-            "Only a cycle of an autonomous flow has a phase response: a forced orbit returns to its phase."
+            "Only a cycle of an autonomous flow has a phase response: a forced orbit regains its phase."
         )
     system, period = System(model), orbit.period
     pieces, gap = _course(system, orbit).pieces, BESIDE_EVENTS * period

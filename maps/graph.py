@@ -40,7 +40,7 @@ def _natural_range(system: System) -> tuple[float, float]:
     """An angle's circle; from the restart to the threshold of a model that resets; else around what is visited."""
     arguments, equations = system.arguments(), system.equations
     if (period := system.constants(equations.angles, arguments)[0]) > 0:
-        return 0.0, period * (1 - RESOLUTION)
+        return 0.0, period * (1 - 1e-8)
     visited = integrate(system, arguments, EXPLORED * (system.model.forcing_period or 1.0)).states[:, 0].tolist()
     x, fixed, limits = equations.state[0], set(equations.parameters), []
     for switch in equations.switches:

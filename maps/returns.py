@@ -13,7 +13,8 @@ from systems.jit import Floats, Integers, kernel
 APPLIES_MAP = -2  # in place of a guard: the leg is one application of a map's formulas
 STEPS_PER_RETURN = 200_000
 HORIZON = 1e15  # An autonomous flow that has not returned by this time is at rest.
-LEAST_TRAVEL = 1e-7  # A return with a shorter path is the rounding noise of an equilibrium.
+WRAP_SLACK = 1e-9  # Symmetry often puts an orbit at the angle 0, where rounding must not count as a turn.
+LEAST_TRAVEL = 1e-5  # A return with a shorter path is the rounding noise of an equilibrium.
 
 
 class Legs(NamedTuple):
@@ -68,7 +69,7 @@ def _wrap_angles(walker: Walker) -> None:
     for i in range(n):
         period = flow.constants[1 + i]
         if period > 0.0:
-            turns = np.floor(flow.y[i] / period)
+            turns = np.floor(flow.y[i] / period + WRAP_SLACK)
             flow.y[i] -= turns * period
             for row in range(n + 1, min(flow.rows, flow.constant_gradients.shape[1])):
                 flow.y[row * n + i] -= turns * flow.constant_gradients[1 + i, row]

@@ -64,10 +64,8 @@ def legs_of(record: Record, code: Code, section: int | None) -> Legs:
     legs = record.legs
     if code.discrete:
         return legs
-    if section is None:
-        idle = (legs.guards == NO_GUARD) & (legs.fired == 0)
-    else:
-        idle = code.traits[legs.guards] & SECTION != 0
+    is_strobe = (legs.guards == NO_GUARD) & (legs.fired == 0)
+    idle = is_strobe if section is None else code.traits[legs.guards] & SECTION != 0
     if idle.all() and section is not None:
         idle[np.argmax(np.where(legs.fired > 0, np.roll(legs.nodes[:, section], -1), -np.inf))] = False
     if idle.all() or not idle.any():

@@ -8,6 +8,7 @@ import numpy as np
 
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.outlines import nearest_on
+from continuation.shooting.problem import ESCAPE
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads
@@ -19,7 +20,7 @@ ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between
 LAST_CORRECTION = 2e-7  # With a border's exact Jacobian, the error left after it is about its square.
 LONGEST_STEP = 0.11
 NO_LENGTH = 1e-7
-MOST_EDGES = 2000  # of one region
+MOST_EDGES = 300  # of one region
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,11 @@ class Edge:
         return bool(np.all((distances < slack) & ((segments * headings).sum(axis=1) > 0)))
 
 
+def edge_at(end: End) -> int | None:
+    """The condition of the edge that passes through an end, if one does."""
+    return ESCAPE if end.kind == "unbounded" else end.condition
+
+
 def key_of(shooter: Shooter, name: Name) -> Name:
     """What the orbits of one region share."""
     return name if shooter.code.discrete else name._replace(word=None)
@@ -93,8 +99,8 @@ class Edges:
         for span in spans:
             across = np.array([1.0, 0.0] if span.axis else [0.0, -1.0])
             for end, heading in zip(span.ends, (across, -across), strict=True):
-                if end.condition is not None:
-                    leads.append(Lead(span.name, end.kind, end.cycle, end.condition, heading))
+                if (condition := edge_at(end)) is not None:
+                    leads.append(Lead(span.name, end.kind, end.cycle, condition, heading))
         while leads := [lead for lead in leads if not self._is_known(lead)]:
             traced, waiting, leads = in_threads(self._trace, leads), leads, []
             for done, (lead, (edge, twin)) in enumerate(zip(waiting, traced, strict=True), 1):
@@ -130,9 +136,9 @@ class Edges:
 
     def _leads_at_corners(self, edge: Edge) -> list[Lead]:
         return [
-            Lead(edge.name, end.kind, end.cycle, end.condition, leaves=leaves, is_new=True)
+            Lead(edge.name, end.kind, end.cycle, condition, leaves=leaves, is_new=True)
             for end, leaves in zip(edge.ends, (False, True), strict=True)
-            if end.condition is not None and end.cycle.name.length == edge.name.length
+            if (condition := edge_at(end)) is not None and end.cycle.name.length == edge.name.length
         ]
 
     def _follow(self, lead: Lead) -> Curve | None:

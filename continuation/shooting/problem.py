@@ -17,6 +17,7 @@ from systems.jit import Floats, Integers, borrow, either_way, kernel, scalar_ent
 
 # The conditions. From 0 up, the test function of that index vanishes.
 HOLD_FIRST, HOLD_SECOND, FOLD, FLIP, TORUS = -1, -2, -3, -4, -5
+ESCAPE = -6  # The orbit is FAR away: in a piecewise-linear map that is how a multiplier reaches 1.
 
 # Why `visit` ended a curve, if not for a test function.
 CLOSED, LONG_PERIOD, UNBOUNDED, FULL = -10, -11, -12, -13
@@ -27,14 +28,15 @@ NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the or
 LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next point.
 STALENESS = 2.0  # A margin is scaled so that it changes by less than this many times the nodes do.
 RETURNED = 1e-6
-FAR = 1e7  # times the state's scale
+FAR = 1e9  # times the state's scale
 LONG = 1e4  # times the first period
 STILL = 1e-7  # A parameter that moves this slowly while the period grows has reached its limit.
 # Towards the tip of an Arnold tongue every phase of the orbit becomes periodic to within rounding. There the phase
 # counts for less and less, and is held in the end: the parameters stay well determined.
-LOOSE_PHASE = 1e-2
-LEAST_FIRMNESS = 1e-4
-FREE_PHASE = 1e-7
+LOOSE_PHASE = 0.3
+LEAST_FIRMNESS = 3e-3
+HELD_PHASE_ERROR = 5e-9  # in the rotation
+FREE_PHASE = 1e-3  # The tongue is then about 1e-8 wide, and the phase's error matters only in second order.
 
 
 class Path(NamedTuple):
@@ -64,6 +66,7 @@ class Shooting(NamedTuple):
     staleness: float = 0.0  # how far the last correction may have moved a margin
     way: float = 1.0  # the sign of the run
     firmness: float = 1.0
+    holds_phase: bool = False
     visited: int = 0
     reason: int = 0
 
@@ -199,7 +202,7 @@ def _critical(problem: Shooting) -> tuple[int, int]:
     for i in range(n if problem.condition <= FOLD else 0):
         mu = complex(notes[i], notes[n + i])
         for j in range(i + 1, n) if problem.condition == TORUS else range(i, i + 1):
-            target = complex(notes[j], notes[n + j]) if j > i else 1.0 if problem.condition == FOLD else -1.0
+            target = complex(notes[j], notes[n + j]) if j > i else -1.0 if problem.condition == FLIP else 1.0
             if abs(mu * target - 1.0) < best:
                 best, first, second = abs(mu * target - 1.0), i, j
     return first, second
@@ -253,13 +256,25 @@ def _take_stock(problem: Shooting, u: Floats) -> None:
         problem.tests[problem.condition] = CLEAR
 
 
+@kernel
+def _remoteness(problem: Shooting, u: Floats) -> float:
+    """The size of the orbit's nodes, in units of FAR."""
+    n, total = problem.shot.flow.size, 0.0
+    for k in range(len(problem.shot.margins)):
+        for i in range(n):
+            total += (u[k * (n + 1) + i] / problem.shot.scales[i]) ** 2
+    return np.sqrt(total) / FAR
+
+
 @either_way
-def _condition_value(problem: Shooting) -> float:
+def _condition_value(problem: Shooting, u: Floats) -> float:
     _read_multipliers(problem)
     if problem.condition >= 0:
         _fill_tests(problem)
         return problem.tests[problem.condition]
     n, notes = problem.shot.flow.size, problem.notes
+    if problem.condition == ESCAPE:
+        return np.log(_remoteness(problem, u))
     if problem.condition == TORUS:
         i, j = _critical(problem)
         return (complex(notes[i], notes[n + i]) * complex(notes[j], notes[n + j])).real - 1.0
@@ -274,8 +289,11 @@ def _condition_value(problem: Shooting) -> float:
 def _difference_condition(problem: Shooting, u: Floats) -> bool:
     """Linearize a condition that involves second derivatives, by differences of the exact first ones."""
     system, width, n = problem.system, len(problem.system.row), problem.shot.flow.size
-    value, firmness, problem.firmness = _condition_value(problem), problem.firmness, 1.0
+    value, firmness, problem.firmness = _condition_value(problem, u), problem.firmness, 1.0
+    code = problem.shot.flow.code
+    has_phase = problem.condition == FOLD and (code.counted_angle >= 0 or (code.forced and code.reset_count > 0))
     moves, lengths, slopes, weights = np.empty((width, len(u))), np.zeros(width), np.zeros(width), np.empty(len(u))
+    shifted = np.empty(len(u))
     _fill_weights(problem, u, weights)
     for seed in range(width):
         for j in range(width):
@@ -285,16 +303,17 @@ def _difference_condition(problem: Shooting, u: Floats) -> bool:
             lengths[seed] += weights[i] * moves[seed, i] ** 2
     for seed in range(width):
         if lengths[seed] > 1e-28 and (seed != n or problem.shot.flow.code.forced or problem.condition >= 0):
-            h = DIFFERENCE / np.sqrt(lengths[seed])
-            for i in range(len(u)):
-                moves[seed, i] = u[i] + h * moves[seed, i]
-            if not _sweep(problem, moves[seed]):
-                return False
-            slopes[seed] = (_condition_value(problem) - value) / h
+            for side in range(1 + has_phase):  # A nearly free phase needs central differences.
+                h = (1 - 2 * side) * DIFFERENCE / np.sqrt(lengths[seed])
+                for i in range(len(u)):
+                    shifted[i] = u[i] + h * moves[seed, i]
+                if not _sweep(problem, shifted):
+                    return False
+                slopes[seed] += (_condition_value(problem, shifted) - value) / (h * (1 + has_phase))
     problem.shot.learns_steps = True
     _sweep(problem, u)
     slopes[-1] += value
-    problem.firmness = _loosen_phase(problem, slopes, lengths) if problem.condition == FOLD else firmness
+    problem.firmness = _loosen_phase(problem, slopes, lengths) if has_phase else firmness
     for seed in range(width):
         system.equations[-2, seed] = slopes[seed]
     return True
@@ -309,7 +328,10 @@ def _loosen_phase(problem: Shooting, slopes: Floats, lengths: Floats) -> float:
         firmness = max(firmness, abs(slopes[seed]) / np.sqrt(lengths[seed]))
         if seed <= n and abs(monodromy[seed, seed]) > abs(monodromy[phase, phase]):
             phase = seed
-    if firmness < FREE_PHASE:
+    # Near the threshold Newton's method cannot regain a phase that has drifted, so it stays held while that is harmless.
+    error = slopes[-1] ** 2 / (2.0 * firmness * problem.shot.legs.laps.sum())
+    problem.holds_phase = firmness < FREE_PHASE or (problem.holds_phase and error < HELD_PHASE_ERROR)
+    if problem.holds_phase:
         for seed in range(len(slopes)):
             slopes[seed] = 1.0 if seed == phase else 0.0
     return min(max(firmness / LOOSE_PHASE, LEAST_FIRMNESS), 1.0)
@@ -386,9 +408,8 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
         return event
     if event == RETURN:
         return CLOSED
-    for i in range(n):
-        if abs(point.u[i]) > FAR * shot.scales[i]:
-            return UNBOUNDED
+    if problem.condition != ESCAPE and _remoteness(problem, point.u) > 1.0 + RETURNED:
+        return UNBOUNDED
     if shot.flow.code.autonomous:
         growth = point.notes[-1] / problem.path.points[0, -1]
         speed = abs(point.tangent[-2]) / problem.ranges[0] + abs(point.tangent[-1]) / problem.ranges[1]
@@ -412,7 +433,7 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     _keep(problem, start, STEP)
     firmness = problem.firmness
     for k in range(len(signs)):
-        problem.firmness, problem.way = firmness, signs[k]
+        problem.firmness, problem.holds_phase, problem.way = firmness, False, signs[k]
         ending = follow(problem, Point(start.u, signs[k] * start.tangent, start.tests, start.notes), control)
         if ending == Ending.UNDEFINED and problem.shot.outcome not in (Outcome.FINE.value, Outcome.UNDEFINED.value):
             ending = Ending.STALLED  # It was the integration that failed, and not the model.

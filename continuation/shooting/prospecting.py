@@ -23,6 +23,7 @@ SHORTEST_SEARCH = 24  # An orbit longer than was asked for still pins the rotati
 NEAR = 0.01  # Any stable orbit will do as a seed, so Newton's method may be tried early.
 BARELY_STABLE = 1e-6  # a logarithm of a multiplier, above which an orbit is too nearly neutral to start from
 SCOUTS = 5  # along each axis
+RUNAWAY = 1e3  # A state this many times the typical size is on its way to infinity.
 OTHER_STARTS = 3
 SEED = 20131004
 
@@ -72,10 +73,13 @@ class Prospector:
         """States that the attractors pass through, events included, across the range."""
         axes = [np.linspace(*bound, 2 * SCOUTS + 1)[1::2] for bound in bounds]
         values = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(bounds))
-        cells = self.stroboscope.settle(values, Effort(1, 16, 0, 0.0, self.effort.highest_count))
+        cells = self.stroboscope.settle(values, Effort(4, 32, 0, NEAR, self.effort.highest_count))
         found = np.isin(cells.outcomes, (Outcome.FINE, Outcome.TOO_FAST, Outcome.AT_REST))
+        sizes = np.abs(cells.states).max(axis=1)
+        if (typical := sizes[found & (sizes > 0) & ((cells.lengths > 0) | ~cells.lengths.any())]).size:
+            found &= sizes <= RUNAWAY * np.quantile(typical, 0.5 if cells.lengths.any() else 0.25, method="lower")
         states = [cells.states[found]]
-        for k in np.flatnonzero(cells.outcomes == Outcome.FINE):
+        for k in np.flatnonzero(found & (cells.outcomes == Outcome.FINE)):
             states.append(self.stroboscope.record(values[k], cells.states[k], 4).legs.nodes[:, :-1])
         if not found.any():
             states.append(self.stroboscope.system.arguments(values[0])[None, : cells.states.shape[1]])
@@ -118,7 +122,8 @@ class Prospector:
         The starts are points of the attractors found elsewhere, and random ones around them. The flow of one variable
         keeps its orbits in order, so one more start is enough there.
         """
-        known = np.array([sample.state for sample in samples if sample.outcome == Outcome.FINE] or self._states)
+        known = np.array([sample.state for sample in samples if sample.outcome == Outcome.FINE] + [*self._states])
+        known = known[(np.abs(known) <= 10 * self.shooter.scales).all(axis=1)]
         points = np.array([sample.parameters for sample in samples])
         low, high = np.minimum(known.min(axis=0), 0), np.maximum(known.max(axis=0), 0)
         found = []

@@ -28,7 +28,8 @@ def special_point(prospector: Prospector, kind: str, on: str, branch: int, cycle
 def unfinished(prospector: Prospector, what: str, name: Name, ends: Iterable[End]) -> list[str]:
     reasons = {"budget": "ran out of steps", "stalled": "stalled"}
     return [
-        f"The {what} of {described(name)} {reasons[end.kind]} at {prospector.place(end.cycle.parameters)}, and may go on."
+        f"The {what} of {described(name)} {reasons[end.kind]} "
+        f"at {prospector.place(end.cycle.parameters)}, and may go on."
         for end in ends
         if end.kind in UNFINISHED
     ]
@@ -47,7 +48,7 @@ def shortfalls(prospector: Prospector, missing: Iterable[Fraction], lost: Iterab
     if samples := list(lost):
         first = samples[0]
         warnings.append(
-            f"A stable orbit of length {first.length} at {prospector.place(first.parameters)} could not be followed, and "
-            f"is missing from the result{f', as are {len(samples) - 1} more' * (len(samples) > 1)}."
+            f"A stable orbit of length {first.length} at {prospector.place(first.parameters)} could not be "
+            f"followed, and is missing from the result{f', as are {len(samples) - 1} more' * (len(samples) > 1)}."
         )
     return warnings

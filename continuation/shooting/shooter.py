@@ -21,7 +21,7 @@ from continuation.shooting.legs import (
     STEPS_PER_LEG,
     Shot,
 )
-from continuation.shooting.problem import FLIP, FOLD, HOLD_FIRST, TORUS, Path, Shooting
+from continuation.shooting.problem import ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS, Path, Shooting
 from maps.returns import Legs
 from maps.stroboscope import Record, Stroboscope
 from systems.flow.state import LARGEST_SHARE, Flow, Outcome
@@ -35,7 +35,7 @@ BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the 
 AT_BOUND = 2e-6
 SAME_NODE = 1e-5
 STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
-CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus"}
+CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus", ESCAPE: "unbounded"}
 STOP_NAMES = {
     problem.CLOSED: "closed",
     problem.LONG_PERIOD: "long-period",
@@ -219,8 +219,8 @@ class Shooter:
             return test if test > self.system.size else FOLD
         assert cycle.multipliers is not None
         multipliers = sorted(cycle.multipliers, key=lambda mu: abs(abs(mu) - 1))
-        if along in (FOLD, FLIP):
-            multipliers.remove(min(multipliers, key=lambda mu: abs(mu - (1 if along == FOLD else -1))))
+        if along in (FOLD, FLIP, ESCAPE):
+            multipliers.remove(min(multipliers, key=lambda mu: abs(mu - (-1 if along == FLIP else 1))))
         elif along == TORUS and test < self.system.size - 1:
             multipliers = sorted(multipliers[:4], key=lambda mu: abs(mu.imag))
         crossing = multipliers[0]
