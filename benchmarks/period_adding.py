@@ -1,0 +1,99 @@
+"""Tongues and scans of the integrate-and-fire plane, and what any command costs before it starts.
+
+Each timed run translates and compiles its model afresh. Kernels are cached, and the peer's compilation is not counted.
+"""
+
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+import mediant
+from benchmarks import pixel_scan
+from benchmarks.measure import Row, megabytes_allocated, timed
+from systems.equations import equations_of
+
+PLANE = {"d": (0, 1), "invA": (0, 3.4)}
+SIDE = 500
+SIDE_FOR_TEN_TIMES = 1581
+LARGEST_SIDE = 4000
+MAX_PERIOD = 20
+MAX_PERIOD_FOR_TEN_TIMES = 64
+LINEAR, QUADRATIC = "0.2 - 0.5*x", "0.2 - 0.3*x - 0.2*x^2"  # Both fall by as much from the reset to the threshold.
+
+
+def neuron(leak: str = LINEAR) -> mediant.Model:
+    equations_of.cache_clear()
+    return mediant.Model(
+        ode={"x": f"{leak} + pulse(T, d)/invA"},
+        parameters={"T": 1, "d": 0.2, "invA": 0.3},
+        forcing={"period": "T"},
+        reset=[{"when": "x >= 1", "set": {"x": 0}}],
+    )
+
+
+def tongues(leak: str = LINEAR, max_period: int = MAX_PERIOD) -> mediant.Tongues:
+    return mediant.tongues(neuron(leak), PLANE, max_period=max_period, max_rotation=3)
+
+
+def scan(side: int = SIDE) -> mediant.Scan:
+    """At the pixels' centres."""
+    vary = {name: (top * 0.5 / side, top * (1 - 0.5 / side), side) for name, (_, top) in PLANE.items()}
+    return mediant.scan(neuron(), vary, max_period=pixel_scan.LONGEST)
+
+
+def _extent(plane: mediant.Tongues) -> str:
+    return f"{len(plane.regions)} regions, {len(plane.branches)} curves, {len(plane.warnings)} warnings"
+
+
+def beside_pixels() -> Iterator[Row]:
+    cells, pictures = scan(), []
+    pixel_scan.lengths(np.ones(1), np.ones(1))
+    peer = timed(lambda: pictures.append(pixel_scan.lengths(*cells.axes.values())), 2)
+    for name, leak in (("tongues", LINEAR), ("tongues, quadratic f", QUADRATIC)):
+        note = _extent(tongues(leak))
+        yield Row(name, timed(partial(tongues, leak), 2), peer, note)
+    agreement = np.mean(cells.length == pictures[0])
+    yield Row(f"scan, {SIDE} x {SIDE}", timed(scan), peer, f"the same length in {agreement:.2%} of cells")
+
+
+def _grown(name: str, small: Callable[[], object], large: Callable[[], object], note: str) -> Row:
+    memory = f"{megabytes_allocated(large):.0f} MB against {megabytes_allocated(small):.0f}"
+    return Row(name, timed(large, 1), timed(small), f"{note}; {memory}")
+
+
+def growth() -> Iterator[Row]:
+    """More regions means longer orbits, so the arithmetic grows as the count of the orbits' points."""
+    longer = partial(tongues, max_period=MAX_PERIOD_FOR_TEN_TIMES)
+    few, many = ([region.length for region in work().regions] for work in (tongues, longer))
+    note = f"{len(many) / len(few):.1f}x the regions, {sum(many) / sum(few):.0f}x their points"
+    yield _grown(f"tongues to length {MAX_PERIOD_FOR_TEN_TIMES}", tongues, longer, note)
+    scan(2)
+    side = SIDE_FOR_TEN_TIMES
+    yield _grown(f"scan, {side} x {side}", scan, partial(scan, side), f"{(side / SIDE) ** 2:.0f}x the cells")
+
+
+def large_scan() -> Iterator[Row]:
+    scan(2)
+    small, note = timed(scan), f"{(LARGEST_SIDE / SIDE) ** 2:.0f}x the cells"
+    yield Row(f"scan, {LARGEST_SIDE} x {LARGEST_SIDE}", timed(partial(scan, LARGEST_SIDE), 1), small, note)
+
+
+def _command(*arguments: str) -> None:
+    subprocess.run([sys.executable, "-m", "mediant", *arguments], check=True, capture_output=True)
+
+
+def _compile(name: str) -> None:
+    """Everything that the flow and its sensitivities need, and a negligible stretch of simulation."""
+    equations_of.cache_clear()
+    mediant.simulate(mediant.load(name), 1e-6, samples=2)
+
+
+def start_up() -> Iterator[Row]:
+    _compile("van-der-pol")
+    for name in ("integrate-and-fire", "hodgkin-huxley"):
+        yield Row(f"read and compile {name}", timed(partial(_compile, name)))
+    for arguments in (["--help"], ["orbit", "integrate-and-fire"]):
+        yield Row(" ".join(["mediant", *arguments]), timed(partial(_command, *arguments)))
