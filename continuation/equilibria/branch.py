@@ -29,6 +29,7 @@ NEARLY_CRITICAL = 1e-2
 BEYOND = 1e-4  # how far past the range, as a share of it, a branch is followed to see what lies on its end
 ON_BOUND = 1e-10
 SAME_PARAMETER = 1e-8
+UPRIGHT = 30.0  # tolerances
 OUTLYING = 3.0  # scales
 NEAR_CROSSING = 5e-3
 
@@ -50,6 +51,9 @@ class EquilibriumProblem(SteadyProblem):
         return eigenvalues(matrix if math.isfinite(matrix.sum()) else self.matrix[:, :-1])
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
+        if 0 < abs(tangent[-1]) < REAL * self.span and self.linearize(u):
+            # The engine's tangent is from up to a tolerance away, which is too far to trust its sign here.
+            tangent = np.nan_to_num(self.solve(self.weights(u) * tangent, 0.0)[1])
         spectrum = self.spectrum(u)
         unit = self.unit(spectrum)
         spectrum = np.sort(spectrum)[::-1] / unit
@@ -84,15 +88,14 @@ class EquilibriumProblem(SteadyProblem):
             self.drop()
             self.keep(self.start._replace(u=self.records[-1].u + self.apart(self.start.u, self.records[-1].u)))
             self.end("closed")
-        elif event == STEP and self._is_at_bound(point):
+        elif event == STEP and self._is_at_bound(point) and self._runs_off():
             # An asymptote on the bound would be followed until rounding made up special points on it.
-            center, scale, _ = self.gauge.frame
-            before, now = (np.abs((p.u - center) / scale)[:-1].max() for p in self.records[-2:])
-            if now > before > OUTLYING and abs(point.tests[TURN]) < REAL:
-                self.end("unbounded")
+            self.end("unbounded")
 
     def conclude(self, ending: str) -> str:
         last = self.records[-1]
+        if ending in ("stalled", "undefined") and len(self.records) > 1 and self._runs_off():
+            return "unbounded"
         if ending == "stalled":
             # Where many branches meet, Newton's method can give out some way before the branch point.
             known = self.known_crossing(last)
@@ -112,7 +115,11 @@ class EquilibriumProblem(SteadyProblem):
             self._hopf(point, spectrum[np.abs(spectrum.real) < CRITICAL], abs(critical.imag) * unit)
             return
         turns = abs(point.tests[TURN]) < CRITICAL or (event == DETERMINANT and abs(point.tests[TURN]) < NEARLY_CRITICAL)
-        crossing = self.branch_point(point)
+        if max(abs(earlier.tests[TURN]) for earlier in self.records[-3:]) < UPRIGHT * self.control.tolerance:
+            # Where the parameter has stopped, as on an asymptote, a zero eigenvalue changes sign by rounding.
+            turns, crossing = False, self.known_crossing(point)
+        else:
+            crossing = self.branch_point(point)
         # Beside a pitchfork the parameter moves so little that rounding can turn it, but a true fold may lie near too.
         if crossing is not None and not (turns and abs(crossing[-1] - point.u[-1]) > SAME_PARAMETER * self.span):
             # The tangent at a branch point is noise, so it takes the last one's.
@@ -142,6 +149,12 @@ class EquilibriumProblem(SteadyProblem):
         guess = start.u + before + (after - before) * (row @ before) / (row @ (before - after))
         crossing, failure = correct(self, guess, row, self.control.tolerance)
         return failure == Ending.NONE and self.closes(crossing)
+
+    def _runs_off(self) -> bool:
+        """Whether the state is far out and moving outwards, while the parameter has stopped."""
+        center, scale, _ = self.gauge.frame
+        before, now = (np.abs((point.u - center) / scale)[:-1].max() for point in self.records[-2:])
+        return bool(now > before > OUTLYING and abs(self.records[-1].tests[TURN]) < REAL)
 
     def _is_at_bound(self, point: Point) -> bool:
         return min(point.u[-1] - self.control.lower[0], self.control.upper[0] - point.u[-1]) < ON_BOUND * self.span

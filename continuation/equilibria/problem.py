@@ -70,11 +70,11 @@ class SteadyProblem(Tracer):
         return self.gauge.rate + STIFFNESS * float(np.abs(spectrum).max())
 
     def clearances(self, u: Floats) -> Floats:
-        """The margins of the mode, as distances."""
+        """The margins of the mode, as distances when they are small."""
         margins, jacobian = self.field.margins(u)
         if not len(margins):
             return margins
-        slopes = np.abs(jacobian) @ self.gauge.sizes(u)
+        slopes = np.abs(jacobian) @ self.gauge.sizes(u) + np.abs(margins)
         return np.nan_to_num(margins / np.where(slopes > 0, slopes, 1.0), nan=1.0)
 
     def describe(self, point: Point) -> dict[str, Any]:

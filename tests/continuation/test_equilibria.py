@@ -301,3 +301,9 @@ def test_units_change_no_special_point_of_cycles(factors, wider):
     assert {point.kind for point in found.special} == set(expected)
     for kind, places in expected.items():
         assert np.array(values(found, kind)) / per_parameter == pytest.approx(places, rel=1e-8)
+
+
+def test_an_exponential_asymptote_has_no_folds():
+    found = equilibria({"x": "3*x*(1 - x) - p*(1 - exp(-5*x))"}, -1, 10)
+    assert [point.kind for point in found.special if point.state["x"] < -1] == []
+    assert not found.warnings
