@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from continuation.shooting.shooter import End
 from systems.jit import Floats
 from systems.system import System
 
+FIRST_STEP = 0.02
 SAME_PLACE = 1e-7
 NEUTRAL = 1e-9
 CRITICAL = 1e-5
@@ -30,8 +32,9 @@ class Start(NamedTuple):
     cycle: Cycle
     along: int
     behind: Row | None = None
-    first_step: float = 0.02
+    first_step: float = FIRST_STEP
     doublings: int = 0
+    unstable_borders: int = 0  # passed since the orbit was last stable
 
 
 class Spot(NamedTuple):
@@ -54,6 +57,19 @@ class Path:
     @cached_property
     def parameters(self) -> Floats:
         return np.array([row.cycle.parameters for row in self.rows])
+
+    @cached_property
+    def _stable_steps(self) -> list[tuple[float, float, Floats, Floats]]:
+        stable = stability(self.tracker, self.rows)
+        steps = (pair for k, pair in enumerate(pairwise(self.rows)) if stable[k] and stable[k + 1])
+        cycles = ((a.cycle, b.cycle) for a, b in steps if a.cycle.legs.nodes.shape == b.cycle.legs.nodes.shape)
+        return [(float(a.parameters[0]), float(b.parameters[0]), a.legs.nodes, b.legs.nodes) for a, b in cycles]
+
+    def stable_nodes_at(self, value: float) -> Iterator[Floats]:
+        """The states of a branch's stable orbits at a value of its parameter, roughly."""
+        for start, end, first, last in self._stable_steps:
+            if start < value < end or end < value < start:
+                yield (first + (value - start) / (end - start) * (last - first))[:, :-1]
 
     def guesses_at(self, axis: int, value: float) -> Iterator[tuple[Cycle, int]]:
         """A guess and its condition, wherever a parameter has a value."""

@@ -17,6 +17,7 @@ from continuation.shooting.shooter import End, hold
 BRANCH = hold(1)  # the condition: the idle second parameter is held
 SURE = 3e-7  # A test function's sign is believed from this size on.
 CRITICAL = 1e-6  # A multiplier this near the unit circle is on it.
+ON_CIRCLE = 1e-8
 NEARLY_ONE = 1e-2
 COMPLEX = 1e-4
 HUGE = 1e9  # Beside a multiplier this large, the others are lost in rounding.
@@ -82,10 +83,11 @@ def annotate(tracker: Tracker, done: Walk) -> None:
 
 def _name_events(tracker: Tracker, rows: list[Row]) -> None:
     n, last = tracker.system.size, None
-    for row in rows[1:]:
+    for place, row in enumerate(rows[1:], 1):
         if 0 <= row.event < n and is_readable(tracker, row.cycle):
             condition = crossing(tracker.multipliers(row.cycle))
-            row.condition = None if condition == FOLD else condition
+            is_false = condition == FOLD or (condition == TORUS and not comes_off_circle(tracker, rows, place))
+            row.condition = None if is_false else condition
         elif row.event == n and (distance(tracker, row.cycle, 1) < NEARLY_ONE):
             row.condition = FOLD
         elif row.event > n and not tracker.is_margin(row.event) and _touches(tracker, row):
@@ -100,6 +102,16 @@ def crossing(multipliers: np.ndarray) -> int | None:
     if not len(critical):
         return None
     return TORUS if np.abs(critical.imag).max() > COMPLEX else FOLD if critical.real.min() > 0 else FLIP
+
+
+def comes_off_circle(tracker: Tracker, rows: list[Row], place: int) -> bool:
+    """Whether a complex pair was off the unit circle before a row and is so after it, as it is not if area is kept."""
+    here = tracker.multipliers(rows[place].cycle)
+    critical = np.abs(np.abs(here) - 1) < CRITICAL
+    before = next((row for row in rows[place::-1] if row.event == STEP), rows[0])
+    after = next((row for row in rows[place:] if row.event == STEP), rows[-1])
+    counts = [(np.abs(np.abs(tracker.multipliers(row.cycle)) - 1) < ON_CIRCLE).sum() for row in (before, after)]
+    return bool(max(counts[0], counts[1] * (after is not rows[place])) < critical.sum())
 
 
 def is_repeat(tracker: Tracker, earlier: Row, row: Row) -> bool:

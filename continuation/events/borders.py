@@ -38,7 +38,7 @@ def beyond(tracker: Tracker, trackers: list[Tracker], end: Cycle, condition: int
     """The orbits that meet one at a border. Its tangent is along parameter `axis`, and leads out of its itinerary."""
     leg, slot = tracker.margin_at(condition)
     slides = slot == DEPARTURE
-    for other, before, after in () if slides else _simulations(tracker, trackers, end, leg):
+    for other, before, after in () if slides else _simulations(tracker, trackers, end, leg, slot):
         slides |= after.outcome == Outcome.SLIDING
         guess = other.cycle_of(after, end.parameters, CLOSES)
         if guess is None or not _is_new(tracker, end, other, guess) or not (twin := _twin(other, guess, end, axis)):
@@ -50,13 +50,16 @@ def beyond(tracker: Tracker, trackers: list[Tracker], end: Cycle, condition: int
 
 
 def _simulations(
-    tracker: Tracker, trackers: list[Tracker], end: Cycle, leg: int
+    tracker: Tracker, trackers: list[Tracker], end: Cycle, leg: int, slot: int
 ) -> Iterator[tuple[Tracker, Record | None, Record]]:
     """One period from just inside the border and from just past it, begun in several ways.
 
     Any one way may fail, since the collision can fall before the first point of the map, or exactly on it.
     """
-    count = len(end.legs.laps)
+    count, n = len(end.legs.laps), tracker.system.size
+    # An orbit that arrives tangentially dips past its guard on both sides of the graze, so it has to be pushed clear.
+    nudges = tracker.scales * np.cos(1.0 + 2.0 * np.outer(np.arange(1, 3), np.arange(n)))
+    nudges = np.vstack([nudges, -nudges]) if slot == ARRIVAL else nudges[:0]
     for distance in PAST:
         near, far, past = (
             replace(end.at(end.unknowns + k * distance * tangent_of(end)), period=end.period) for k in (-1, -2, 1)
@@ -67,7 +70,7 @@ def _simulations(
                 if a is None or b is None:
                     continue
                 before = other.record_for(near.parameters, a, end.period, end.name.length)
-                for point in (3 * a - 2 * b, c):
+                for point in (3 * a - 2 * b, c, *(a + distance * nudges)):
                     after = None if point is None else other.record_for(past.parameters, point, *_extent(end))
                     if after is not None:
                         yield other, before, after

@@ -6,7 +6,7 @@ import numpy as np
 
 from continuation.equilibria.curve_family import STEADY
 from continuation.events import courses, starts
-from continuation.events.base import CRITICAL, SAME_PLACE, OrbitFamily, Path, Start
+from continuation.events.base import CRITICAL, FIRST_STEP, SAME_PLACE, OrbitFamily, Path, Start
 from continuation.events.bifurcations import BRANCH, annotate, born_at
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline, outline
@@ -15,9 +15,14 @@ from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Trace
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import End
+from maps.settling import Cells
 from systems.jit import Floats
 
 SHALLOWER = 3  # Doublings of unstable orbits are followed this many levels less deep than those of stable ones.
+GAP_ROUNDS = 5
+LOOKS_KNOWN = 1e-2
+LONGEST_DOUBLED = 3  # times what the doublings of an orbit of length 1 reach
+UNSTABLE_BORDERS = 12  # in a row that an orbit of length 1 is carried across; a longer one, fewer in proportion
 SAME_ORBIT = 1e-5
 SHRUNK = 0.02  # of the variables' sizes: a cycle that stalls this near a special equilibrium has shrunk onto it
 NOISY = 1e-3  # and this near, its rows are rounding noise
@@ -29,18 +34,38 @@ class Orbits(OrbitFamily):
     def search(self) -> Iterator[Seed]:
         if not any(trace.branch.kind == "equilibrium" for trace in self.task.traces):
             self.task.scales = self.trackers[0].scales
-        searches = [starts.Search(tracker, self.task, self.is_slice) for tracker in self.trackers]
+        main, *quiet = searches = [starts.Search(tracker, self.task, self.is_slice) for tracker in self.trackers]
         for search in searches:
-            search.simulate(None if search is searches[0] else searches[0].runs[0])
-            for cycles in (search.attractors(), search.repellers()):
-                yield from self.offer(Start(search.tracker, cycle, BRANCH) for cycle in cycles)
-        stable = []
-        for trace in self.task.traces:
-            values, is_stable = (trace.branch.points[key] for key in (self.task.names[0], "stable"))
-            stable += [(values[k : k + 2].min(), values[k : k + 2].max()) for k in np.flatnonzero(is_stable[:-1])]
-        for search in searches:
-            for warning in search.warnings(stable):
+            yield from self._attractors(search, search.simulate() if search is main else search.go_on(main.runs[0]))
+            yield from self.offer(Start(search.tracker, cycle, BRANCH) for cycle in search.repellers())
+        for _ in range(0 if self.is_slice else GAP_ROUNDS):
+            known = len(self.paths)
+            yield from self._attractors(main, main.fill(self._stable_intervals()))
+            if len(self.paths) == known:
+                break
+        for search in (main, *quiet):
+            for warning in search.warnings(self._stable_intervals()):
                 self.task.warn(warning)
+
+    def _attractors(self, search: starts.Search, runs: list[Cells]) -> Iterator[Seed]:
+        return self.offer(Start(search.tracker, cycle, BRANCH) for cycle in search.attractors(runs, self._looks_known))
+
+    def _looks_known(self, value: float, point: Floats, length: int) -> bool:
+        """Whether a point of a map's attractor lies on a stable stretch of a branch, as far as its chords can tell."""
+        for path in self.paths if self.system.equations.discrete else ():
+            if path.rows[1].cycle.name.length == length:
+                for nodes in path.stable_nodes_at(value):
+                    if path.tracker.gaps(nodes, point).min() < LOOKS_KNOWN / length:
+                        return True
+        return False
+
+    def _stable_intervals(self) -> Floats:
+        """A row for each step of any branch that is stable."""
+        steps = [np.zeros((0, 2))]
+        for trace in self.task.traces:
+            values, stable = (trace.branch.points[key] for key in (self.name, "stable"))
+            steps.append(np.sort(np.column_stack([values[:-1], values[1:]])[stable[:-1] & stable[1:]]))
+        return np.concatenate(steps)
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
         if landmark.kind == "hopf":
@@ -117,6 +142,8 @@ class Orbits(OrbitFamily):
         assert condition is not None
         twins, slides = beyond(tracker, self.trackers, cycle, condition, 0)
         fate = "slides" if slides else "ends"
+        was_stable = any(_is_stable(tracker, other.cycle) for other in done.rows[:-1])
+        passed = 0 if was_stable else start.unstable_borders + 1
         for twin in twins:
             onward = inside(twin.tracker, twin.cycle, BRANCH)
             if onward is None:
@@ -125,7 +152,14 @@ class Orbits(OrbitFamily):
                 fate = "folds" if tangent_of(twin.cycle)[-2] * tangent_of(cycle)[-2] < 0 else "persists"
             elif not (_is_stable(twin.tracker, onward) and self._may_double(start, True)):
                 continue
-            self.queue.append(Start(twin.tracker, onward, BRANCH, doublings=start.doublings + twin.is_doubled))
+            following = Start(twin.tracker, onward, BRANCH, None, FIRST_STEP, start.doublings + twin.is_doubled, passed)
+            if passed * cycle.name.length <= UNSTABLE_BORDERS or _is_stable(twin.tracker, onward):
+                self.queue.append(following)
+            elif not self.knows(Seed(following)):
+                self.task.warn(
+                    "Some long unstable orbits were not carried on past a border or graze that they survive. "
+                    "Start from that point to follow them."
+                )
         row.kind, row.condition, row.details = "border" if kind == "sliding" else kind, condition, {"beyond": fate}
         if slides:
             done.end = End("sliding", cycle)
@@ -135,6 +169,8 @@ class Orbits(OrbitFamily):
         shallow = min(depth, max(depth - SHALLOWER, 1))
         if start.doublings >= depth:
             self.task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
+        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED * 2**depth):
+            self.task.warn(f"Period doublings were followed to a length of {longest}. Raise doublings to go further.")
         elif not is_stable and start.doublings >= shallow:
             self.task.warn(
                 f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more."

@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from continuation.engine import STEP
-from continuation.events.bifurcations import crossing, insert, is_readable, is_repeat
+from continuation.events.bifurcations import comes_off_circle, crossing, insert, is_readable, is_repeat
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk
 from continuation.shooting.cycles import Cycle
@@ -129,9 +129,13 @@ def kind_of(tracker: Tracker, condition: int) -> str:
 
 def _name_tori(tracker: Tracker, rows: list[Row]) -> None:
     last = None
-    for row in rows[1:-1]:
+    for place, row in enumerate(rows[1:-1], 1):
         is_crossing = not row.kind and 0 <= row.event < tracker.system.size and is_readable(tracker, row.cycle)
-        if is_crossing and crossing(_others(tracker, row.cycle, row.along)) == TORUS:
+        if (
+            is_crossing
+            and crossing(_others(tracker, row.cycle, row.along)) == TORUS
+            and comes_off_circle(tracker, rows, place)
+        ):
             row.condition = TORUS
             if not (last and is_repeat(tracker, last, row)):
                 _name_corner(tracker, last := row, TORUS)

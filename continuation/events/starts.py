@@ -1,6 +1,7 @@
 """Orbits to start from: by simulation, by Newton's method from scattered points, and beside special points."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,13 +20,14 @@ from systems.jit import Floats
 
 LONGEST = 8  # of the stable orbits that are sought by simulation
 LONGEST_IN_SLICE = 4
-SAMPLES = {True: 150, False: 24}  # values of the parameter, by whether the model is a map
+SAMPLES = {True: 100, False: 24}  # values of the parameter, by whether the model is a map
 ITERATIONS = {True: 1000, False: 200}
 SCATTERED = {True: 10, False: 3}  # starts for Newton's method at each of `NEWTON_SAMPLES` values
 NEWTON_SAMPLES = 8
 NEWTON_LENGTHS = (1, 2)
 OTHER_STARTS = 2
-FINER = 12  # times as many values, where a map does not settle
+IN_GAPS = {True: 300, False: 24}  # values in each round
+NARROWEST_GAP = 1e-3  # of the range
 PHASE = 0.4137  # of the samples between their grid lines, since round numbers are often special
 NEAR = 0.01
 MOST_RESETS = 100.0  # in one iteration
@@ -40,34 +42,44 @@ class Search:
 
     def __init__(self, tracker: Tracker, task: Task, is_slice: bool) -> None:
         self.tracker, self.task, self.longest = tracker, task, LONGEST_IN_SLICE if is_slice else LONGEST
-        self.is_slice = is_slice
         self._random = np.random.default_rng(SEED)
         count = SAMPLES[tracker.code.discrete] // (1 + is_slice)
         self.values = task.lower + (np.arange(count)[:, None] + PHASE) / count * (task.upper - task.lower)
         self.runs: list[Cells] = []
+        self._seen: set[tuple[float, bytes]] = set()
 
-    def simulate(self, where: Cells | None = None) -> None:
-        """From the model's start and then from others; or only on from the cells of another search that never reset."""
-        tracker = self.tracker
-        effort = Effort(self.longest, ITERATIONS[tracker.code.discrete], 0, NEAR, MOST_RESETS)
+    def _settle(self, values: Floats, starts: Floats | None = None) -> Cells:
+        effort = Effort(self.longest, ITERATIONS[self.tracker.code.discrete], 0, NEAR, MOST_RESETS)
+        self.runs.append(self.tracker.stroboscope.settle(values, effort, starts, lambda *_: self.task.tick()))
+        return self.runs[-1]
 
-        def settle(values: Floats, starts: Floats | None) -> None:
-            self.runs.append(tracker.stroboscope.settle(values, effort, starts, lambda *_: self.task.tick()))
-
-        if where is not None:
-            quiet = where.outcomes == Outcome.EXHAUSTED
-            settle(where.values[quiet], where.states[quiet])
-            return
-        settle(self.values, None)
+    def simulate(self) -> list[Cells]:
+        """From the model's start, and then from others."""
+        self._settle(self.values)
         for attempt in range(OTHER_STARTS):
-            values = self.values[attempt::OTHER_STARTS] if not tracker.code.discrete else self.values
-            settle(values, self._scattered(len(values), attempt))
-        if tracker.code.discrete and not self.is_slice:  # Windows in chaos are narrow.
-            first = self.runs[0]
-            spacing = (self.task.upper - self.task.lower) / len(self.values)
-            centres = first.values[(first.outcomes == Outcome.FINE) & (first.lengths == 0)]
-            values = (centres + spacing * np.linspace(-0.5, 0.5, FINER, endpoint=False)).reshape(-1, 1)
-            settle(values[(self.task.lower < values) & (values < self.task.upper)][:, None], None)
+            values = self.values[attempt::OTHER_STARTS]
+            self._settle(values, self._scattered(len(values), attempt))
+        return list(self.runs)
+
+    def go_on(self, run: Cells) -> list[Cells]:
+        """From the cells of another search that went on moving and never reset."""
+        quiet = run.outcomes == Outcome.EXHAUSTED
+        return [self._settle(run.values[quiet], run.states[quiet])]
+
+    def fill(self, stable: Floats) -> list[Cells]:
+        """At new values between the intervals that have a stable branch: short steps and windows lie there."""
+        first, (lower,), (upper,) = self.runs[0], self.task.lower, self.task.upper
+        starts, ends = np.vstack([[lower, lower], stable[stable[:, 0].argsort()], [upper, upper]]).T
+        values: list[float] = []
+        gaps = []
+        for start, end in zip(np.maximum.accumulate(ends)[:-1], starts[1:], strict=True):
+            outcomes = first.outcomes[(start < first.values[:, 0]) & (first.values[:, 0] < end)]
+            if end - start > NARROWEST_GAP * (upper - lower) and (not len(outcomes) or Outcome.FINE in outcomes):
+                gaps.append((start, end))
+        for start, end in gaps:
+            count = math.ceil(IN_GAPS[self.tracker.code.discrete] * (end - start) / np.diff(gaps).sum())
+            values += list(start + (np.arange(count) + self._random.uniform(0.3, 0.7)) / count * (end - start))
+        return [self._settle(np.array(values)[:, None])] if values else []
 
     def _scattered(self, count: int, spread: float) -> Floats:
         """Points of the attractors, moved at random by up to `spread` times the variables' sizes."""
@@ -78,11 +90,12 @@ class Search:
         starts = known[self._random.integers(len(known), size=count)]
         return starts + spread * scales * self._random.uniform(-1, 1, starts.shape)
 
-    def attractors(self) -> Iterator[Cycle]:
+    def attractors(self, runs: list[Cells], looks_known: Callable[[float, Floats, int], bool]) -> Iterator[Cycle]:
         """The shortest first, so that a doubled orbit is reached from its flip."""
-        found = [(int(run.lengths[k]), k, run) for run in self.runs for k in np.flatnonzero(run.lengths)]
+        found = [(int(run.lengths[k]), k, run) for run in runs for k in np.flatnonzero(run.lengths)]
         for length, k, run in sorted(found, key=lambda entry: entry[0]):
-            if cycle := self._corrected(run.values[k], run.states[k], length):
+            is_new = not looks_known(float(run.values[k, 0]), run.states[k], length)
+            if is_new and (cycle := self._corrected(run.values[k], run.states[k], length)):
                 yield cycle
 
     def repellers(self) -> Iterator[Cycle]:
@@ -114,17 +127,24 @@ class Search:
             guess = tracker.guess(parameters, state, length)
             found = guess and tracker.orbit_at(guess)
             if not found or found.margin > -REAL:
-                return found.cycle if found and is_ordinary(tracker, found) else None
+                return found.cycle if found and self._is_fresh(found.cycle) and is_ordinary(tracker, found) else None
             if (state := tracker.point_of(found.cycle)) is None:  # type: ignore[assignment]
                 break
         return None
 
-    def warnings(self, stable: list[tuple[float, float]]) -> Iterator[str]:
+    def _is_fresh(self, cycle: Cycle) -> bool:
+        """Many starts lead to one orbit, which need not be looked up again."""
+        states = np.sort(np.round(cycle.legs.nodes[:, :-1] / self.tracker.scales, 7) + 0.0, axis=0)
+        count = len(self._seen)
+        self._seen.add((cycle.parameters[0], states.tobytes()))
+        return len(self._seen) > count
+
+    def warnings(self, stable: Floats) -> Iterator[str]:
         """What simulation saw and no branch shows. `stable` are the intervals that have a stable branch."""
         if not self.runs or not len(self.runs[0].values):
             return
         run, name = self.runs[0], self.task.names[0]
-        bare = np.array([not any(a <= value <= b for a, b in stable) for value in run.values[:, 0]])
+        bare = ~((stable[:, 0] <= run.values) & (run.values <= stable[:, 1])).any(axis=1)
         if len(values := run.values[bare & (run.outcomes == Outcome.FINE) & (run.lengths == 0), 0]):
             yield (
                 f"Simulation does not settle on an orbit of length up to {self.longest} at {len(values)} of "

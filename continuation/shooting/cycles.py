@@ -76,5 +76,7 @@ def legs_of(record: Record, code: Code, section: int | None) -> Legs:
     firsts = np.concatenate([[0], lasts[:-1] + 1])
     merged = nodes[firsts]
     merged[:, -1] = np.add.reduceat(nodes[:, -1], firsts)
+    if section is not None:  # The section's switch is as the leg ends, so that its guard is met from above.
+        modes[firsts, -1] = modes[lasts, -1]
     totals = (np.add.reduceat(column, firsts) for column in (laps, turns))
     return Legs(merged, modes[firsts], guards[lasts], fired[lasts], *totals)

@@ -203,7 +203,8 @@ def _end_margins(shot: Shot, k: int) -> None:
             nearest = min(flow.watch.dips[guard], flow.watch.crests[guard]) / scale
             shot.kink_nearest[guard] = min(shot.kink_nearest[guard], nearest)
     if last >= 0 and not flow.code.traits[last] & CLOCK:
-        margins[ARRIVAL] = -guard_rate(flow, last, flow.velocity) * shot.time_scale / shot.guard_scales[last]
+        speed = -guard_rate(flow, last, flow.velocity) * shot.time_scale / shot.guard_scales[last]
+        margins[ARRIVAL] = min(speed, CLEAR)  # A spike's speed at its threshold is huge, and mostly noise.
 
 
 @kernel

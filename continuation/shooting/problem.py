@@ -349,7 +349,9 @@ def _largest_change(problem: Shooting, change: Floats) -> float:
                 mismatch = shot.jacobians[k - 1, i, -1] - shot.legs.nodes[k, i]
                 largest = max(largest, weight * abs(mismatch))
             elif shot.legs.guards[k] >= 0:
-                largest = max(largest, abs(shot.jacobians[k, n, -1]) / shot.guard_scales[shot.legs.guards[k]])
+                sweep = abs(shot.jacobians[k, n, n + 1 + PARAMETERS]) * shot.time_scale
+                size = max(shot.guard_scales[shot.legs.guards[k]], sweep)
+                largest = max(largest, abs(shot.jacobians[k, n, -1]) / size)
     if problem.condition >= 0:
         leg, slot = _margin_of(problem)
         largest = max(largest, abs(shot.margins[leg, slot]) if leg >= 0 else 0.0)
