@@ -11,7 +11,7 @@ from systems.jit import Floats
 from systems.trajectory import Pieces, integrate
 
 LATE = 1e-11  # of the period: a leg starts this late, so that the event before it is surely past
-OVERRUN = 1e-7  # and one that ends in a reset is given this long to meet it
+LEEWAY = 1e-4  # and the reset that ends it may come this much early or late
 MOST_TOUCHES = 4
 SHARES = np.linspace(0, 1, 9)
 CANDIDATES = 4  # steps in which each extremum is solved for
@@ -32,10 +32,10 @@ def _leg(tracker: Tracker, cycle: Cycle, leg: int, start: float) -> list[Pieces]
     arguments = system.arguments(cycle.parameters[: len(system.free)])
     arguments[: system.size] = cycle.legs.nodes[leg, :-1]
     parts: list[Pieces] = []
-    until = end + OVERRUN * cycle.period * (bool(cycle.legs.fired[leg]) and not tracker.is_uneventful(cycle))
+    until = end + LEEWAY * cycle.period * (bool(cycle.legs.fired[leg]) and not tracker.is_uneventful(cycle))
     for _ in range(MOST_TOUCHES):  # A threshold that is only grazed may fire, by rounding.
         arguments[system.size] = start = start + LATE * cycle.period
-        if start >= end - OVERRUN * cycle.period * bool(parts):
+        if start >= end - LEEWAY * cycle.period * bool(parts):
             break
         try:
             path = integrate(system, arguments, until, times=np.zeros(0), firing=False, most_resets=1)

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.events.bifurcations import BRANCH
-from continuation.events.tracker import REAL, Tracker, tangent_of
+from continuation.events.tracker import MOST_RESETS, REAL, Tracker, tangent_of
 from continuation.family import Landmark, Task
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import ARRIVAL, DURATION
@@ -30,7 +30,6 @@ IN_GAPS = {True: 300, False: 24}  # values in each round
 NARROWEST_GAP = 1e-3  # of the range
 PHASE = 0.4137  # of the samples between their grid lines, since round numbers are often special
 NEAR = 0.01
-MOST_RESETS = 100.0  # in one iteration
 REPEATS = 1e-7
 DEGENERATE = 1e-6  # An orbit with a shorter leg, a slower arrival or a multiplier nearer to 1 is no place to start.
 BESIDE = (3e-4, 3e-3, 3e-5)  # how far from a singular point a branch is taken up

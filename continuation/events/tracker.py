@@ -14,17 +14,19 @@ from continuation.family import Options, Task
 from continuation.shooting import problem
 from continuation.shooting.cycles import Cycle, joined, legs_of
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.prospecting import Prospector
 from continuation.shooting.shooter import NO_WAY, Shooter, Solved, hold
-from maps.stroboscope import Record, Stroboscope
+from maps.stroboscope import Effort, Record, Stroboscope
 from systems.flow.state import SECTION, Outcome
 from systems.jit import Floats
-from systems.progress import silent
 from systems.system import System
 
 REAL = 1e-9  # An orbit is the true system's unless a margin is further below zero than this.
 SAME_PERIOD = 0.02  # The return that closes an autonomous orbit comes this near the period expected.
 MOST_RETURNS = 400
+MOST_RESETS = 100.0  # in one iteration
+SCOUTS = 5  # along each axis
+SCOUTING = {True: 300, False: 16}  # iterations, by whether the model is a map
+ESCAPING = 1e4  # times the median size
 SMALLEST_STEP = 1e-9
 DECAYED = 1e-3  # A variable that ends up smaller than this share of its transient is at rest, and takes that size.
 
@@ -39,10 +41,8 @@ class Local(NamedTuple):
 
 
 class Tracker(Shooter):
-    def __init__(self, stroboscope: Stroboscope, task: Task, scales: Floats, watches_kinks: bool) -> None:
-        super().__init__(
-            stroboscope, list(zip(task.lower, task.upper, strict=True)), scales[None], task.at, watches_kinks
-        )
+    def __init__(self, stroboscope: Stroboscope, task: Task, states: Floats, watches_kinks: bool) -> None:
+        super().__init__(stroboscope, list(zip(task.lower, task.upper, strict=True)), states, task.at, watches_kinks)
         tolerance = self.control.tolerance * task.options.tolerance / Options.tolerance
         self.control = self.control._replace(
             tolerance=tolerance, budget=task.options.max_steps, smallest_step=SMALLEST_STEP
@@ -200,18 +200,33 @@ class Tracker(Shooter):
         return self._share_a_node(a, b)
 
 
+def _typical_states(stroboscope: Stroboscope, task: Task) -> Floats:
+    """States that the attractors pass through, across the range. Orbits on their way to infinity are left out."""
+    system, size = stroboscope.system, stroboscope.system.size
+    axes = [np.linspace(*bounds, 2 * SCOUTS + 1)[1::2] for bounds in zip(task.lower, task.upper, strict=True)]
+    values = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(axes))
+    cells = stroboscope.settle(values, Effort(1, SCOUTING[stroboscope.code.discrete], 0, 0.0, MOST_RESETS))
+    start = np.nan_to_num(system.arguments(values[len(values) // 2])[:size])
+    sizes = np.abs(cells.states).max(axis=1)
+    kept = np.isin(cells.outcomes, (Outcome.FINE, Outcome.TOO_FAST, Outcome.AT_REST, Outcome.EXHAUSTED))
+    if not kept.any():
+        return start[None]
+    kept &= sizes <= ESCAPING * max(np.median(sizes[kept]), np.abs(start).max(), 1.0)
+    states, transient = [cells.states[kept]], [start]
+    for k in np.flatnonzero(kept & (cells.outcomes == Outcome.FINE)):
+        states.append(stroboscope.record(values[k], cells.states[k], 4).legs.nodes[:, :-1])
+        transient += list(stroboscope.record(values[k], start, 2).points)
+    settled, early = np.nan_to_num(np.concatenate(states)), np.abs(np.nan_to_num(transient)).max(axis=0)
+    return np.vstack([settled, np.where(np.abs(settled).max(axis=0) > DECAYED * early, settled[0], early)])
+
+
 def trackers_for(system: System, task: Task, watches_kinks: bool) -> list[Tracker]:
     """One for the model's own map. An autonomous flow with resets has another, for the orbits that never reset."""
-    bounds = list(zip(task.lower.tolist(), task.upper.tolist(), strict=True))
-    scout = Prospector(system.model, dict(zip(task.names, bounds, strict=True)), None, 1, 100.0, silent).shooter
-    start = np.nan_to_num(system.arguments(scout.middle[: len(bounds)])[: system.size])
-    early = scout.record(scout.middle, start, 2)
-    transient = np.abs(np.vstack([start, *early.points[: 2 * (early.outcome == Outcome.FINE)]])).max(axis=0)
-    scales = np.where(scout.scales > DECAYED * transient, scout.scales, transient)
-    stroboscopes = [Stroboscope(system)]
-    if scout.code.autonomous and system.equations.resets and system.size > 1:
-        stroboscopes.append(Stroboscope(system, int(np.argmin(scout.stroboscope.is_angle))))
-    return [Tracker(stroboscope, task, scales, watches_kinks) for stroboscope in stroboscopes]
+    own = Stroboscope(system)
+    states, stroboscopes = _typical_states(own, task), [own]
+    if own.code.autonomous and system.equations.resets and system.size > 1:
+        stroboscopes.append(Stroboscope(system, int(np.argmin(own.is_angle))))
+    return [Tracker(stroboscope, task, states, watches_kinks) for stroboscope in stroboscopes]
 
 
 def reverse(cycle: Cycle) -> Cycle:

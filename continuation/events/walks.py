@@ -22,11 +22,13 @@ SHALLOW = 0.05  # an arrival this slow may be what stalled the engine
 TANGENTIAL = 1e-4  # and one this slow is a graze, wherever the engine stalled
 SINGULAR = 1e-2  # A multiplier this near 1 may mean that another branch crosses.
 HOPS = (1e-4, 1e-3)
+GROWTH, STILL = 1.05, 1e-3  # of the period, and meanwhile of the parameters
+FAR = 1e3  # times the variables' sizes: a curve that is lost this far out was on its way to infinity
 CLOSES = 1e-5
 PEEK = 4  # steps
 BACKTRACK = 10
 FIRST_BUDGET = 100
-CRAWL_ROWS, CRAWL = 25, 2e-3  # A curve that gains less than this in so many steps has stalled.
+CRAWL_ROWS, CRAWL = 25, 1e-2  # A curve that gains less than this in so many steps has stalled.
 CORNER_STEP = 2e-4  # The engine would crawl into a corner, so it is stopped short of it.
 DETOURS = (1e-2, 3e-2, 4e-3)
 
@@ -207,6 +209,10 @@ def _is_near_one(tracker: Tracker, cycle: Cycle) -> bool:
 def _concluded(tracker: Tracker, done: Walk) -> Walk:
     """Name an end that the engine could not reach, or that only the cut of an orbit has."""
     last = done.rows[-1]
+    if done.end.kind in ("stalled", "budget") and (np.abs(last.cycle.state) > FAR * tracker.scales).any():
+        return replace(done, end=End("unbounded", last.cycle))
+    if done.end.kind == "stalled" and _has_slowed(tracker, done.rows):
+        return replace(done, end=End("long-period", last.cycle))
     if tracker.is_uneventful(last.cycle):
         return replace(done, end=End("stalled", last.cycle)) if _arrives_flat(tracker, done.end) else done
     if done.end.kind == "stalled":
@@ -214,6 +220,15 @@ def _concluded(tracker: Tracker, done: Walk) -> Walk:
         if speed < TANGENTIAL and last.along != (graze := tracker.margin_test(leg, ARRIVAL)):
             return replace(done, end=End("graze", last.cycle, graze))
     return done
+
+
+def _has_slowed(tracker: Tracker, rows: list[Row]) -> bool:
+    """Whether the period grows while the parameters stand still. Shooting loses its digits as it nears a saddle."""
+    last = rows[-1].cycle
+    earlier = next((row.cycle for row in rows[::-1] if row.cycle.period * GROWTH < last.period), None)
+    if earlier is None or not tracker.code.autonomous:
+        return False
+    return bool(np.abs((last.parameters - earlier.parameters) / tracker.ranges).max() < STILL)
 
 
 def inside(tracker: Tracker, cycle: Cycle, along: int) -> Cycle | None:
