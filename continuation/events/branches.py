@@ -169,7 +169,7 @@ class Orbits(OrbitFamily):
         shallow = min(depth, max(depth - SHALLOWER, 1))
         if start.doublings >= depth:
             self.task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
-        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED * 2**depth):
+        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED * 2 ** (depth - self.is_slice)):
             self.task.warn(f"Period doublings were followed to a length of {longest}. Raise doublings to go further.")
         elif not is_stable and start.doublings >= shallow:
             self.task.warn(

@@ -1,5 +1,6 @@
 """An orbit through one period, put together leg by leg so that an unstable one is as good as a stable one."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,8 @@ from systems.trajectory import Pieces, integrate
 
 LATE = 1e-11  # of the period: a leg starts this late, so that the event before it is surely past
 LEEWAY = 1e-4  # and the reset that ends it may come this much early or late
-MOST_TOUCHES = 4
+MOST_TOUCHES = 6
+PUSH = 1e-6  # of the period: one Euler step, past a touch
 SHARES = np.linspace(0, 1, 9)
 CANDIDATES = 4  # steps in which each extremum is solved for
 POLISHINGS = 4
@@ -33,18 +35,17 @@ def _leg(tracker: Tracker, cycle: Cycle, leg: int, start: float) -> list[Pieces]
     arguments[: system.size] = cycle.legs.nodes[leg, :-1]
     parts: list[Pieces] = []
     until = end + LEEWAY * cycle.period * (bool(cycle.legs.fired[leg]) and not tracker.is_uneventful(cycle))
-    for _ in range(MOST_TOUCHES):  # A threshold that is only grazed may fire, by rounding.
-        arguments[system.size] = start = start + LATE * cycle.period
-        if start >= end - LEEWAY * cycle.period * bool(parts):
+    arguments[system.size] = start + LATE * cycle.period
+    for _ in range(MOST_TOUCHES):  # A threshold that is only grazed may fire or hold the orbit, by rounding.
+        if arguments[system.size] >= end - LEEWAY * cycle.period * bool(parts):
             break
-        try:
+        with suppress(ComputationError, IndexError):  # The second is how a solution of no length fails.
             path = integrate(system, arguments, until, times=np.zeros(0), firing=False, most_resets=1)
-        except (ComputationError, IndexError):
-            break
-        parts.append(path.pieces)
-        if not len(path.event_times):
-            break
-        start, arguments[: system.size] = path.event_times[0], path.event_states[0]
+            parts.append(path.pieces)
+            if not len(path.event_times):
+                break
+            arguments[: system.size + 1] = np.append(path.event_states[0], path.event_times[0])
+        arguments[: system.size + 1] += PUSH * cycle.period * np.append(system.field(arguments)[0], 1.0)
     return parts
 
 

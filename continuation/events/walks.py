@@ -24,6 +24,7 @@ SINGULAR = 1e-2  # A multiplier this near 1 may mean that another branch crosses
 HOPS = (1e-4, 1e-3)
 GROWTH, STILL = 1.05, 1e-3  # of the period, and meanwhile of the parameters
 FAR = 1e3  # times the variables' sizes: a curve that is lost this far out was on its way to infinity
+ON_KINK = 1e-6
 CLOSES = 1e-5
 PEEK = 4  # steps
 BACKTRACK = 10
@@ -102,7 +103,8 @@ def walk(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk:
         keep = max(k for k, row in enumerate(done.rows[:-1] or done.rows) if row.event == STEP or k == 0)
         last = done.rows[keep]
         onward = _reanchored(tracker, last) or _rolled(tracker, done, last, tried) or _hopped(tracker, done, last)
-        more = _whole_stretch(tracker, *onward, HOPS[1]) if onward else _round_a_kink(tracker, done)
+        more = _whole_stretch(tracker, *onward, HOPS[1]) if onward else None
+        more = more if onward else _round_a_kink(tracker, done) or _cut_past_a_kink(tracker, done)
         if not more:
             break
         done = Walk(done.rows[: keep + 1 if onward else None] + more.rows, more.end)
@@ -136,6 +138,24 @@ def _round_a_kink(tracker: Tracker, done: Walk) -> Walk | None:
             gap = done.rows[-1].cycle, (bridge + more.rows)[0].cycle
             return Walk([*_marks_between(tracker, *gap, along), *bridge, *more.rows], more.end)
     return None
+
+
+def _cut_past_a_kink(tracker: Tracker, done: Walk) -> Walk | None:
+    """The surface of a variable's maxima bends at a kink, and a branch with it, as the maximum grazes that kink."""
+    last, section = done.rows[-1], tracker.stroboscope.section
+    if not (tracker.code.kinked and tracker.is_uneventful(last.cycle) and FOLD < last.along < 0):
+        return None
+    if done.end.kind != "stalled" or _has_slowed(tracker, done.rows):
+        return None
+    direction = np.zeros(len(last.cycle.unknowns))
+    direction[section] = np.sign(tangent_of(last.cycle)[section]) * tracker.scales[section]
+    here, found = (tracker.step(last.cycle, direction, length, last.along) for length in (-ON_KINK, HOPS[0]))
+    kinks = slice(tracker.system.size + 1, tracker.margin_test(0, 0))
+    if not here or not found or found.margin < -REAL or not tracker.is_within(found.cycle):
+        return None
+    if (here.tests[kinks] * found.tests[kinks] < 0).any():
+        last.kind, last.details = "graze", {"beyond": "persists"}
+    return _whole_stretch(tracker, found.cycle, last.along, HOPS[1])
 
 
 def _marks_between(tracker: Tracker, a: Cycle, b: Cycle, along: int) -> Iterator[Row]:
