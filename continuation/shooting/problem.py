@@ -292,6 +292,8 @@ def _difference_condition(problem: Shooting, u: Floats) -> bool:
     value, firmness, problem.firmness = _condition_value(problem, u), problem.firmness, 1.0
     code = problem.shot.flow.code
     has_phase = problem.condition == FOLD and (code.counted_angle >= 0 or (code.forced and code.reset_count > 0))
+    # A nearly free phase needs central differences, as does a map's long orbit, whose sweeps cost little.
+    sides = 1 + (has_phase or code.discrete)
     moves, lengths, slopes, weights = np.empty((width, len(u))), np.zeros(width), np.zeros(width), np.empty(len(u))
     shifted = np.empty(len(u))
     _fill_weights(problem, u, weights)
@@ -303,13 +305,13 @@ def _difference_condition(problem: Shooting, u: Floats) -> bool:
             lengths[seed] += weights[i] * moves[seed, i] ** 2
     for seed in range(width):
         if lengths[seed] > 1e-28 and (seed != n or problem.shot.flow.code.forced or problem.condition >= 0):
-            for side in range(1 + has_phase):  # A nearly free phase needs central differences.
+            for side in range(sides):
                 h = (1 - 2 * side) * DIFFERENCE / np.sqrt(lengths[seed])
                 for i in range(len(u)):
                     shifted[i] = u[i] + h * moves[seed, i]
                 if not _sweep(problem, shifted):
                     return False
-                slopes[seed] += (_condition_value(problem, shifted) - value) / (h * (1 + has_phase))
+                slopes[seed] += (_condition_value(problem, shifted) - value) / (h * sides)
     problem.shot.learns_steps = True
     _sweep(problem, u)
     slopes[-1] += value
