@@ -13,6 +13,7 @@ Families = Callable[[System, Task], Sequence[Family]]
 # Where the slices lie, as shares of the other parameter's range. Every curve that is not closed meets an edge. The
 # outer slices keep just inside it, and none is at a round share, because that is where models tend to be degenerate.
 SLICES = (0.513, 0.0021, 0.9983, 0.257, 0.771)
+INNER = 0.01
 
 
 def slice_points(system: System, task: Task, families: Families, start: SpecialPoint | None) -> Iterator[Landmark]:
@@ -36,12 +37,14 @@ def slice_points(system: System, task: Task, families: Families, start: SpecialP
                 f"The diagram along {other} = {value:.6g}, one of those that seed the curves, was not finished. "
                 "A curve that crosses only its missing part may be missing."
             )
+        if number == 0 and not part.traces:
+            for warning in part.warnings:  # They say why nothing could be followed.
+                task.warn(f"Along {other} = {value:.6g}: {warning}")
         found = [m for m in part.landmarks if part.lower[0] < m.parameters[name] < part.upper[0]]
         if start:
             origin = system.model.values[name]
-            found = sorted((m for m in found if m.kind == start.kind), key=lambda m: abs(m.parameters[name] - origin))[
-                :1
-            ]
+            found = sorted((m for m in found if m.kind == start.kind), key=lambda m: abs(m.parameters[name] - origin))
+            del found[1:]
         for landmark in found:
             values = {**landmark.parameters, other: value}
             yield replace(landmark, parameters={name: values[name] for name in task.names})
@@ -54,14 +57,16 @@ def _lines(system: System, task: Task, start: SpecialPoint | None) -> Iterator[t
         axis = int(task.names[0] not in start.parameters)
         yield axis, own[1 - axis]
         return
-    for share in SLICES:
-        for axis in (0, 1):
-            lower, upper = task.lower[1 - axis], task.upper[1 - axis]
-            # The model's own value is where its author saw something, so it takes the place of the nearest inner slice.
-            mine = (own[1 - axis] - lower) / (upper - lower)
-            is_nearest = (
-                0.01 < mine < 0.99
-                and own[1 - axis] != 0
-                and share == min(SLICES[:1] + SLICES[3:], key=lambda s: abs(s - mine))
-            )
-            yield axis, own[1 - axis] if is_nearest else float(lower + share * (upper - lower))
+    shares = [_shares((own[k] - task.lower[k]) / (task.upper[k] - task.lower[k]), own[k]) for k in (0, 1)]
+    for pair in zip(*shares, strict=True):
+        for axis, across in ((0, 1), (1, 0)):
+            yield axis, float(task.lower[across] + pair[across] * (task.upper[across] - task.lower[across]))
+
+
+def _shares(own_share: float, own_value: float) -> list[float]:
+    """The model's own value is where its author saw something, so it takes the place of the nearest inner slice."""
+    inner = [share for share in SLICES if INNER < share < 1 - INNER]
+    if own_value == 0 or not INNER < own_share < 1 - INNER:
+        return list(SLICES)
+    nearest = min(inner, key=lambda share: abs(share - own_share))
+    return [own_share if share == nearest else share for share in SLICES]

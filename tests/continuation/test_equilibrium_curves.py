@@ -128,3 +128,7 @@ def test_bogdanov_takens_on_a_curve_of_branch_points_leaves_no_stub():
     assert places(found, "bogdanov-takens")[:, 0] == pytest.approx([0.1, 0.1], abs=1e-9)
     assert min(len(branch.points["c"]) for branch in found.branches) > 5
     assert not found.warnings
+
+
+def test_a_plane_of_singular_equilibria_says_why_it_is_empty():
+    assert "singular" in plane({"S": "-a*S*I", "I": "a*S*I - b*I"}, {"a": (1, 2), "b": (1, 2)}).warnings[0]
