@@ -11,20 +11,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from continuation.cycles.curves import variational_field
-from continuation.cycles.field import Field, Profile
+from continuation.cycles.field import Field, Profile, angle_periods
 from continuation.cycles.mesh import node_times
 from continuation.cycles.problem import Collocation, Solution
 from continuation.cycles.saddles import wrapped
 from continuation.engine import STEP, Point
 from continuation.family import Landmark, Task
-from systems.jit import Floats
+from systems.jit import Floats, Integers
 from systems.system import System
 
 # Cutting a tail off shifts the parameters by about exp(-(2 along + across) time), where `along` is the rate at which
 # the tail leaves or nears its saddle, and `across` the slowest of the other sign. This is the exponent aimed for.
 TAIL_DECAY = 24.0
 TAIL_BOUNDS = (0.85, 2.0)  # shares of that, outside which the tails are cut again
-TAIL_START = 0.2  # the share of its greatest distance from the saddle at which the orbit's tail starts
+TAIL_START = 0.2  # of the greatest distance from the saddle, and of the gap between its leading eigenvalues
+THINNING = 3  # Every so many nodes are examined for that.
 TAIL_INTERVALS = 4  # in an extension
 RATE_CHANGE = 0.4  # in the logarithm of the gap between the leading eigenvalues, in one step
 TAKENS_REACHED = 1e-3  # as a share of the ranges
@@ -83,6 +84,12 @@ class ConnectionCurve(Collocation):
             ends[barred, state], ends[barred, own] = normals, turning[:, :n] - normals
             ends[barred, -3:-1], ends[barred, -1] = turning[:, -2:], normals @ offset
             ends[3 * n + side, side * joint + n] = 1.0  # The outermost intervals keep their durations.
+        if self.kind == "homoclinic":
+            # Two equilibria that were solved for separately could part company at a fold.
+            periods, slopes = angle_periods(self.field.system, u[-2:])
+            turns, same = self._turns(saddles), ends[2 * n : 3 * n]
+            same[:, 2 * joint : -3], same[:, -3:-1] = np.hstack([-np.eye(n), np.eye(n)]), -turns[:, None] * slopes
+            same[:, -1] = saddles[1] - saddles[0] - turns * periods
         return ends, None, np.zeros(0)
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Any]:
@@ -135,8 +142,7 @@ class ConnectionCurve(Collocation):
 
     def record(self, point: Point) -> Connection:
         saddles = self.saddles(point.u)
-        turns = np.round((saddles[1] - saddles[0]) / np.where(self.periods > 0, self.periods, math.inf)).astype(int)
-        turns *= self.kind == "homoclinic"
+        turns = self._turns(saddles) * (self.kind == "homoclinic")
         return Connection(self.field.profile(point.u), point.u[-2:], turns, point, saddles=saddles)
 
     def fingerprint(self, solution: Any) -> Floats:
@@ -188,6 +194,9 @@ class ConnectionCurve(Collocation):
         elif (amplitudes <= VANISHED * self.reach).all():
             self.end("bogdanov-takens")
 
+    def _turns(self, saddles: Floats) -> Integers:
+        return np.round((saddles[1] - saddles[0]) / np.where(self.periods > 0, self.periods, math.inf)).astype(int)
+
     def _projection(
         self, spectrum: Spectrum, barred: np.ndarray, saddle: Floats, offset: Floats, parameters: Floats
     ) -> tuple[Floats, Floats]:
@@ -202,12 +211,16 @@ class ConnectionCurve(Collocation):
         return left[barred].real + left[barred].imag, turning.real + turning.imag
 
     def _tails(self, u: Floats) -> Floats:
-        """How long the orbit stays near each saddle."""
+        """How long the orbit stays near each saddle, where the leading eigenvalues are much as they are there."""
         nodes, durations = self.field.profile(u)
-        times, tails = node_times(durations), np.zeros(2)
+        jacobians = self.field.sample(np.vstack([self.saddles(u), nodes[::THINNING]]), u[-2:])[1][:, :, : self.size]
+        leading = np.sort(np.linalg.eigvals(jacobians).real)[:, self.stable - 1 : self.stable + 1]
+        times, tails = node_times(durations)[::THINNING], np.zeros(2)
         for side, saddle in enumerate(self.saddles(u)):
-            distances = np.abs((nodes - saddle) / self.sizes).max(axis=1)
-            tails[side] = abs(times[np.flatnonzero(distances > TAIL_START * distances.max())[-side]] - times[-side])
+            distances = np.abs((nodes[::THINNING] - saddle) / self.sizes).max(axis=1)
+            changes = np.abs(leading[2:] - leading[side]).max(axis=1) / np.diff(leading[side])
+            outside = np.flatnonzero((distances > TAIL_START * distances.max()) | (changes > TAIL_START))
+            tails[side] = abs(times[outside[-side]] - times[-side])
         return tails
 
     def _tails_wanted(self, leading: Floats) -> Floats:
