@@ -21,6 +21,7 @@ FOLD, FLIP = 0, 1  # the test functions
 MULTIPLIER_MOVE = 1.2  # in one step,
 SHARP = 4e-3  # unless the step is as short as this: the multipliers of a stiff cycle cross the plane in no distance.
 SHORT = 2e-4  # A step this short is taken even if what happens in it cannot be sorted out.
+VERTICAL = 1e-8  # as a share of the range
 NUDGE = 1e-6  # along a tangent, for a difference quotient
 NEARLY_REPEATS = 1e-2  # as a share of the scales: at a branch point, the sign of a doubled branch's end
 REPEATS = 1e-5  # as a share of the amplitudes
@@ -115,6 +116,8 @@ class CycleProblem(Periodic):
         return self.ending is None and super().visit(point, event)
 
     def examine(self, point: Point, event: int) -> None:
+        if event == FOLD and np.ptp([cycle.parameters for cycle in self.records]) < VERTICAL * self.spans[0]:
+            return  # In a family of neutral cycles, the multiplier's sign is noise.
         if event != STEP:
             self._name("cycle-fold" if event == FOLD else "flip", point)
             self._end_if_retracing()
@@ -127,6 +130,8 @@ class CycleProblem(Periodic):
             endings.end_if_shrunk(self, point, ("hopf",), endings.HOPF_REACHED)
         if not self.field.forced and self.ending is None:
             self._approach = endings.watch_period(self, point, self._approach)
+        if self.ending is None and not self._approach.is_square and math.isnan(self._approach.distance):
+            endings.end_if_slowing(self)
         self.end_if_endless()
 
     def heading(self, cycle: Cycle, tangent: Floats) -> tuple[Floats, Floats, Floats]:

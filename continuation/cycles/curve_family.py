@@ -117,7 +117,11 @@ class CycleCurves:
         values = np.linalg.eigvals(self.field.sample(state[None], parameters)[1][0, :, : len(state)])
         critical = values[(np.abs(values.real) < SAME_RATE * np.abs(values).max()) & (values.imag >= 0)].imag
         for k, frequency in enumerate(critical):
-            wave = hopf_wave(self.field, state, parameters, 2 * math.pi / frequency) if frequency else None
+            wave = (
+                hopf_wave(self.field, state, parameters, self.task.scales, 2 * math.pi / frequency)
+                if frequency
+                else None
+            )
             others = np.delete(critical, k)
             if wave is None or (kind is TorusCurve and not len(others)):
                 continue

@@ -9,15 +9,25 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.extending import get_cython_function_address, intrinsic
 
 from systems.jit import Floats, either_way, kernel
 
 LANES = 8  # The width of every matrix here is a multiple of this.
 LAPACK_FROM = 160  # unknowns
 TINY = 1e-300
+TRANSPOSED = int.from_bytes(b"TTTT")  # LAPACK's flag, as an integer whose first byte is T in either byte order
+
+
+def _lapack(name: str, arguments: int) -> Any:
+    """SciPy's LAPACK routine, called by a symbol's name so that cached code finds it in any process."""
+    binding.add_symbol(f"mediant_{name}", get_cython_function_address("scipy.linalg.cython_lapack", name))
+    return types.ExternalFunction(f"mediant_{name}", types.void(*[types.voidptr] * arguments))
+
+
+_getrf, _getrs = _lapack("dgetrf", 6), _lapack("dgetrs", 9)
 
 
 @intrinsic
@@ -92,17 +102,41 @@ def eliminate(matrix: Floats, size: int) -> float:
 
 @either_way
 def solve_in_place(matrix: Floats, size: int) -> float:
-    """As `eliminate`, but by LAPACK where the matrix is large. Returns the sign of det A, or 1 if LAPACK was used."""
-    if size < LAPACK_FROM:
-        sign = eliminate(matrix, size)
-        for k in range(size):
-            sign *= math.copysign(1.0, matrix[k, k])
-        return sign
-    solution = np.linalg.solve(matrix[:, :size], matrix[:, size:])
+    """As `eliminate`, but by LAPACK where the matrix is large. Returns the sign of det A."""
+    sign = eliminate(matrix, size) if size < LAPACK_FROM else _by_lapack(matrix, size)
+    for k in range(size):
+        sign *= math.copysign(1.0, matrix[k, k])
+    return sign
+
+
+@either_way
+def _by_lapack(matrix: Floats, size: int) -> float:
+    """LAPACK reads rows as columns, so it factorises the transpose of A where it lies."""
+    width = matrix.shape[1]
+    sides, swaps, numbers = np.empty((width - size, size)), np.empty(size, np.int32), np.empty((5, 1), np.int32)
+    numbers[0, 0], numbers[1, 0], numbers[2, 0], numbers[3, 0] = size, width, width - size, TRANSPOSED
+    order, stride, count, how, status = numbers[0], numbers[1], numbers[2], numbers[3], numbers[4]
     for row in range(size):
-        for column in range(solution.shape[1]):
-            matrix[row, size + column] = solution[row, column]
-    return 1.0
+        for column in range(width - size):
+            sides[column, row] = matrix[row, size + column]
+    _getrf(order.ctypes, order.ctypes, matrix.ctypes, stride.ctypes, swaps.ctypes, status.ctypes)
+    _getrs(
+        how.ctypes,
+        order.ctypes,
+        count.ctypes,
+        matrix.ctypes,
+        stride.ctypes,
+        swaps.ctypes,
+        sides.ctypes,
+        order.ctypes,
+        status.ctypes,
+    )
+    sign = 1.0
+    for row in range(size):
+        sign = sign if swaps[row] == row + 1 else -sign
+        for column in range(width - size):
+            matrix[row, size + column] = sides[column, row]
+    return sign
 
 
 @kernel

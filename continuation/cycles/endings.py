@@ -18,6 +18,8 @@ SMALL_CYCLE = 0.03  # as a share of the largest on the branch, or of the variabl
 HOPF_REACHED = 1e-6
 SNIC_REACHED = 1e-7
 SADDLE_REACHED = 2e-9
+SLOWING_REACHED = 1e-5
+SLOWED = 300.0  # times the first period
 
 LINGERING = 3e-2  # Saddles are looked for once the parameter moves by less than this share as the period grows e-fold.
 # Distances from a saddle, as shares of the amplitudes.
@@ -84,6 +86,17 @@ def end_if_snaking(problem: Periodic) -> None:
         problem.end("long-period")
 
 
+def end_if_slowing(problem: Periodic) -> None:
+    """End a branch whose whole orbit slows down as the parameter nears a limit, as when that is a frequency."""
+    first, before, last = (problem.records[row] for row in (0, -2, -1))
+    growth = math.log(last.profile.period / before.profile.period)
+    is_still = abs(last.parameters[0] - before.parameters[0]) < SLOWING_REACHED * problem.spans[0] * growth
+    marks = problem.control.mark_values
+    has_mark_ahead = (np.abs(marks - last.parameters[0]) < SLOWING_REACHED * problem.spans[0]).any()
+    if is_still and last.profile.period > SLOWED * first.profile.period and not has_mark_ahead:
+        problem.end("long-period")
+
+
 class Approach(NamedTuple):
     """How a step stood to a loop through an equilibrium."""
 
@@ -102,6 +115,8 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
     The parameter's slope by the log period falls exponentially near a saddle, and as the period's square near a fold.
     """
     growth, span = problem.field.stretch_rate(point.u, point.tangent), problem.spans[0]
+    # However wide the range, the parameter is wanted to a share of its own value, or of the way that it has come.
+    span = min(span, max(abs(point.u[-1]), abs(point.u[-1] - problem.records[0].parameters[0]), 1e-3 * span))
     slope = point.tangent[-1] / growth if growth > 0 else math.inf
     now = Approach(point.u[-1], math.log(problem.rows[-1]["period"]), slope, blind=last.blind and growth > 0)
     if not (abs(slope) < LINGERING * span and now.log_period > last.log_period):

@@ -12,6 +12,7 @@ from continuation.cycles.field import Field
 from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import ON_LEVEL, holding, holding_mode
+from continuation.cycles.scout import way_back
 from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, simulate
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave
@@ -35,9 +36,10 @@ NOT_ISOLATED = (
 MIXTURES = 8  # tried at a multiple Hopf point,
 MOST_MIXED = 24  # in a model of at most this many variables,
 MIXED_SIZE = 0.1  # at this share of their natural size
+SCOUTING = 0.1  # Branches are sought beyond the range until this share of the work allowed is done.
 BRANCH_WORK = 10_000  # intervals linearized, for each branch that `max_branches` allows
 SHALLOWER = 3  # Branches off unstable cycles are followed this many levels less deep than those of stable ones.
-SHARP_FLIP = 1e-6  # No branch is started from a flip within this share of the range of a fold.
+SHARP_FLIP = 1e-6  # No branch is started from a flip within this share of the parameter's size from a fold.
 
 
 class Start(NamedTuple):
@@ -57,7 +59,7 @@ def has_cycles(system: System) -> bool:
 class Cycles:
     def __init__(self, system: System, task: Task) -> None:
         self.system, self.task, self.field = system, task, Field.plain(system)
-        self.name = task.names[0]
+        self.name, self.span = task.names[0], task.upper[0] - task.lower[0]
         self.paths: list[Path] = []
         self.junctions = Junctions()
         self.work = 0.0
@@ -84,11 +86,12 @@ class Cycles:
                 covered = any(len(path.crossings(outcome.parameters)) for path in self.paths)
                 if not (covered if self.field.forced else self.paths):
                     yield from self._regular(outcome.guess(k))
+        yield from self._returning()
         left = [mark for mark in self._sharp if not is_end(mark, "cycle")]
         if left:
             task.warn(
                 f"No doubled branch was started from {len(left)} of the flips, such as that at {left[0].place}, which "
-                f"lie within {SHARP_FLIP:g} of the range from a fold. Narrow the range to follow them."
+                "all but coincide with a fold. Narrow the range to follow them."
             )
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
@@ -137,6 +140,17 @@ class Cycles:
 
     def _problem(self, cycle: Cycle, **settings: float) -> CycleProblem:
         return CycleProblem(self.task, self.field, cycle, self.junctions, **settings)
+
+    def _returning(self) -> Iterator[Seed]:
+        for path in self.paths:  # This list grows meanwhile.
+            for end, row in zip(path.trace.branch.ends, (0, -1), strict=True):
+                last = path.trace.records[row]
+                is_worth = end == "range" and not last.doublings and self.work < SCOUTING * self._allowance()
+                if is_worth and (back := way_back(self.task, self.field, last)):
+                    yield from self._regular(back)
+
+    def _allowance(self) -> float:
+        return BRANCH_WORK * self.task.options.max_branches
 
     def _simulations(self) -> Iterator[Outcome]:
         for share in SAMPLES:
@@ -199,7 +213,7 @@ class Cycles:
 
     def _from_hopf(self, landmark: Landmark) -> Iterator[Seed]:
         state, parameters = np.array(list(landmark.state.values())), np.array([landmark.parameters[self.name]])
-        if (wave := hopf_wave(self.field, state, parameters, landmark.period)) is None:
+        if (wave := hopf_wave(self.field, state, parameters, self.task.scales, landmark.period)) is None:
             return
         cycle = Cycle(wave._replace(nodes=np.tile(state, (len(wave.nodes), 1))), parameters, np.zeros(len(state), int))
         problem = self._problem(cycle)
@@ -212,7 +226,7 @@ class Cycles:
         state, parameters = np.array(list(landmark.state.values())), np.array([landmark.parameters[self.name]])
         for mixture in range(1, MIXTURES + 1 if self.system.size <= MOST_MIXED and self._has_time() else 0):
             self.task.tick()
-            if (wave := hopf_wave(self.field, state, parameters, landmark.period, mixture)) is None:
+            if (wave := hopf_wave(self.field, state, parameters, self.task.scales, landmark.period, mixture)) is None:
                 return
             cycle = Cycle(wave._replace(nodes=state + MIXED_SIZE * wave.nodes), parameters, np.zeros(len(state), int))
             problem = self._problem(cycle)
@@ -256,7 +270,11 @@ class Cycles:
             task.warn(f"Doublings were followed to a depth of {depth}, or less in a window. Raise doublings for more.")
             return False
         folds = [mark.parameters[self.name] for mark in landmark.traces[0].landmarks if mark.kind == "cycle-fold"]
-        if (np.abs(np.subtract(folds, cycle.parameters)) < SHARP_FLIP * (task.upper - task.lower)).any():
+        extent = np.ptp(landmark.traces[0].branch.points[self.name])
+        if (
+            np.abs(np.subtract(folds, cycle.parameters))
+            < SHARP_FLIP * max(extent, min(abs(cycle.parameters[0]), self.span))
+        ).any():
             self._sharp.append(landmark)
             return False
         return self._is_worth_leaving(cycle)
@@ -272,7 +290,7 @@ class Cycles:
         return self._has_time()
 
     def _has_time(self) -> bool:
-        if self.work > BRANCH_WORK * self.task.options.max_branches:
+        if self.work > self._allowance():
             self.task.warn(
                 "Not every branch that leaves a cycle was followed. Raise max_branches, or narrow the range."
             )

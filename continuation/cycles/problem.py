@@ -98,10 +98,9 @@ class Collocation(Tracer):
         self.rates, self.jacobians, finite = self.field.sample(nodes, u[-self.field.scalars :])
         if not finite or not 0 < durations.min() <= durations.max() < math.inf:
             return False
+        condensed = condense(nodes, durations, self.rates, self.jacobians, self.local, self.scales)
+        self._responses, self.links, self._stage_sign = condensed
         try:
-            self._responses, self.links, self._stage_sign = condense(
-                nodes, durations, self.rates, self.jacobians, self.local, self.scales
-            )
             self._ends, self._integrals, self._residuals = self.conditions(u)
         except np.linalg.LinAlgError:
             return False

@@ -10,6 +10,7 @@ from continuation.engine import Point, between
 from systems.jit import Floats
 
 PINCH = 0.04  # the share of a step on either side of a singular point from which it is interpolated
+NARROWINGS = 2
 ITERATIONS = 30
 LARGEST_EXPONENT = 300.0
 
@@ -17,18 +18,33 @@ LARGEST_EXPONENT = 300.0
 def pinch(problem: Collocation, here: Point, there: Point, measure: Callable[[], float]) -> Point | None:
     """The zero, within a step, of a function of the linearization. The problem is left linearized there.
 
-    It is sought on the cubic through two solutions that closely bracket it, whose error is about 1e-10.
+    It is sought on the cubic through two solutions that bracket it. They close in twice, unless noise prevents it.
     """
-    row, length = problem.weights(here.u) * (there.u - here.u), problem.length(there.u - here.u)
-    if (share := _zero(problem, here, there, row, measure, 0.1 * PINCH)) is None:
+    row, a, b = problem.weights(here.u) * (there.u - here.u), here, there
+    for _ in range(NARROWINGS):
+        if (narrower := _narrowed(problem, a, b, row, measure)) is None:
+            break
+        a, b = narrower
+    if a is here or (share := _zero(problem, a, b, row, measure, 1e-7)) is None:
         return None
-    before, after = (problem.settle(between(here, there, length, share + side), row) for side in (-PINCH, PINCH))
-    if not (before and after) or (width := problem.length(after.u - before.u)) > 3 * PINCH * length:
+    tangent = a.tangent + share * (b.tangent - a.tangent)
+    return here._replace(u=between(a, b, problem.length(b.u - a.u), share), tangent=tangent)
+
+
+def _narrowed(
+    problem: Collocation, a: Point, b: Point, row: Floats, measure: Callable[[], float]
+) -> tuple[Point, Point] | None:
+    if (share := _zero(problem, a, b, row, measure, 0.1 * PINCH)) is None:
         return None
-    if (share := _zero(problem, before, after, row, measure, 1e-8)) is None:
-        return None
-    tangent = before.tangent + share * (after.tangent - before.tangent)
-    return here._replace(u=between(before, after, width, share), tangent=tangent)
+    length, ends, values = problem.length(b.u - a.u), [], []
+    for side in (-PINCH, PINCH):
+        guess = between(a, b, length, share + side)
+        point = problem.settle(guess, row)
+        if point is None or problem.length(point.u - guess) > PINCH * length / 2:
+            return None
+        ends.append(point)
+        values.append(measure())
+    return (ends[0], ends[1]) if values[0] * values[1] < 0 else None
 
 
 def branch_point(problem: Collocation, here: Point, there: Point) -> Point | None:

@@ -13,6 +13,7 @@ from systems.system import System
 HOPF_INTERVALS = 7
 NONLINEAR = 0.3  # An oscillation has its natural size where the field departs from its linear part by this share.
 TRIAL_SIZES = 2.0 ** np.arange(-40, 41)
+LARGEST_WAVE = 2.0  # times the variables' sizes
 SAME_RATE = 1e-5
 NULL = 1e-7  # A smaller share of the largest singular value is zero.
 LARGEST_LOOP = 0.3  # as a share of the variables' sizes, where the normal form sets no smaller one
@@ -23,7 +24,7 @@ NUDGE = 1e-6
 
 
 def hopf_wave(
-    field: Field, state: Floats, parameters: Floats, period: float | None, mixture: int = 0
+    field: Field, state: Floats, parameters: Floats, scales: Floats, period: float | None, mixture: int = 0
 ) -> Profile | None:
     """The linear oscillation about an equilibrium, at the size at which it would stop being linear.
 
@@ -41,7 +42,9 @@ def hopf_wave(
     vector = vectors[:, k]
     if mixture:
         vector = _blend(vectors[:, np.abs(values - values[k]) < SAME_RATE * frequency], mixture)
-    vector = vector * _natural_size(field, state, parameters, jacobian, vector, frequency)
+    # A field that is linear at this very parameter value sets no size of its own.
+    largest = LARGEST_WAVE / np.abs(vector / np.maximum(scales, np.abs(state))).max()
+    vector = vector * min(_natural_size(field, state, parameters, jacobian, vector, frequency), largest)
     durations = np.full(HOPF_INTERVALS, 2 * math.pi / frequency / HOPF_INTERVALS)
     return Profile.of(lambda t: np.outer(np.exp(1j * frequency * t), vector).real, durations)
 
@@ -69,7 +72,7 @@ def _natural_size(
         changes = (jacobians[:, moving, : len(state)] - jacobian[moving]) @ vector / np.abs(vector[moving])
         departures = np.abs(changes).reshape(len(TRIAL_SIZES), -1).max(axis=1) / frequency
     beyond = np.flatnonzero(~(departures < 3 * NONLINEAR))
-    return float(TRIAL_SIZES[beyond[0]]) if len(beyond) else max(float(np.abs(state).max()), 1.0)
+    return float(TRIAL_SIZES[beyond[0]]) if len(beyond) else math.inf
 
 
 def takens_loop(
