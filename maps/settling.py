@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maps.returns import Walker, iterate, resume
+from maps.returns import WRAP_SLACK, Walker, iterate, resume
 from maps.windows import tabulate
 from systems.flow.driver import begin, forget, read_constants, seed_sensitivities
 from systems.flow.state import Flow, Outcome, rescale
@@ -77,8 +77,17 @@ def _copy(source: Floats, target: Floats, n: int) -> None:
 
 
 @kernel
+def _wrap(flow: Flow, point: Floats) -> None:
+    """A point that is put, not reached, must lie where the map leaves its angles: or its first turn is miscounted."""
+    for i in range(flow.size):
+        if (period := flow.constants[1 + i]) > 0.0:
+            point[i] -= period * np.floor(point[i] / period + WRAP_SLACK)
+
+
+@kernel
 def _move_to(walker: Walker, point: Floats, rows: int) -> None:
     flow = walker.flow
+    _wrap(flow, point)
     _copy(point, flow.y, flow.size)
     flow.t, flow.last_firing = 0.0, -np.inf
     seed_sensitivities(flow, rows)
@@ -214,6 +223,7 @@ def _start(walker: Walker, state: Floats, firing: bool) -> Outcome:
     for i in range(n):
         flow.y[i] = flow.constants[1 + n + i] if is_own else state[i]
     flow.rows = 1
+    _wrap(flow, flow.y)
     forget(flow, 0.0, 0)
     return begin(flow, True) if firing else resume(flow, True)
 

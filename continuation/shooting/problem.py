@@ -35,7 +35,7 @@ STILL = 1e-7  # A parameter that moves this slowly while the period grows has re
 # counts for less and less, and is held in the end: the parameters stay well determined.
 LOOSE_PHASE = 0.3
 LEAST_FIRMNESS = 3e-3
-HELD_PHASE_ERROR = 5e-9  # in the rotation
+HELD_PHASE_ERROR = 5e-9
 FREE_PHASE = 1e-3  # The tongue is then about 1e-8 wide, and the phase's error matters only in second order.
 
 
@@ -67,6 +67,7 @@ class Shooting(NamedTuple):
     way: float = 1.0  # the sign of the run
     firmness: float = 1.0
     holds_phase: bool = False
+    phase_error: float = 0.0  # what holding it costs in the rotation
     visited: int = 0
     reason: int = 0
 
@@ -104,6 +105,8 @@ class Shooting(NamedTuple):
 
     def observe(self, u: Floats, tangent: Floats) -> tuple[Floats, Floats]:
         _take_stock(self, u)
+        # Newton's method can hardly regain a phase that has drifted, so it stays held while that is harmless.
+        self.holds_phase &= self.phase_error < HELD_PHASE_ERROR
         if FOLD < self.condition < 0:
             axis = self.condition - HOLD_SECOND
             self.tests[self.shot.flow.size] = self.way * tangent[axis - PARAMETERS] / self.ranges[axis]
@@ -326,13 +329,12 @@ def _loosen_phase(problem: Shooting, slopes: Floats, lengths: Floats) -> float:
     """How firmly a fold's condition fixes the orbit's phase. If hardly at all, the condition becomes to keep it."""
     n, monodromy = problem.shot.flow.size, problem.system.monodromy
     firmness, phase = 0.0, 0
-    for seed in range(n + 1 + PARAMETERS):
+    for seed in range(n + 1):
         firmness = max(firmness, abs(slopes[seed]) / np.sqrt(lengths[seed]))
-        if seed <= n and abs(monodromy[seed, seed]) > abs(monodromy[phase, phase]):
+        if abs(monodromy[seed, seed]) > abs(monodromy[phase, phase]):
             phase = seed
-    # Near the threshold Newton's method cannot regain a phase that has drifted, so it stays held while that is harmless.
-    error = slopes[-1] ** 2 / (2.0 * firmness * problem.shot.legs.laps.sum())
-    problem.holds_phase = firmness < FREE_PHASE or (problem.holds_phase and error < HELD_PHASE_ERROR)
+    problem.holds_phase |= firmness < FREE_PHASE
+    problem.phase_error = slopes[-1] ** 2 / (2.0 * max(firmness, FREE_PHASE) * problem.shot.legs.laps.sum())
     if problem.holds_phase:
         for seed in range(len(slopes)):
             slopes[seed] = 1.0 if seed == phase else 0.0
