@@ -113,9 +113,7 @@ def phase_response(model: Model, orbit: Orbit) -> tuple[Floats, Floats]:
     the stable direction, by the transposed transition matrices, which hold the saltation of any reset.
     """
     if model.is_map or model.forcing_period is not None:
-        raise InputError(
-            "Only a cycle of an autonomous flow has a phase response: a forced orbit regains its phase."
-        )
+        raise InputError("Only a cycle of an autonomous flow has a phase response: a forced orbit regains its phase.")
     system, period = System(model), orbit.period
     pieces, gap = _course(system, orbit).pieces, BESIDE_EVENTS * period
     breaks = np.concatenate([[0.0, period], orbit.event_times])

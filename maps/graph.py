@@ -17,6 +17,7 @@ SAMPLES = 129
 EXPLORED = 60  # iterations from the start, which show the range that the dynamics keeps to
 MARGIN = 0.15
 RESOLUTION = 1e-14
+SLIVER = 1e-9  # of the range: a narrower piece is where two events count as simultaneous
 MOST_BOUNDARIES = 500
 
 
@@ -87,7 +88,7 @@ def map_graph(model: Model, lower: float | None = None, upper: float | None = No
         else:
             points.append(waiting.pop())
     runs = [(key[0], np.array([point[:2] for point in run])) for key, run in groupby(points, lambda p: p[2]) if key]
-    runs = [(symbol, run) for symbol, run in runs if run[-1, 0] - run[0, 0] > 100 * resolution]
+    runs = [(symbol, run) for symbol, run in runs if run[-1, 0] - run[0, 0] > SLIVER * (upper - lower)]
     if not runs:
         raise ComputationError(f"The map is undefined between {lower:g} and {upper:g}. Choose another range.")
     letters = alphabet.letters([symbol for symbol, _ in runs]) or [None] * len(runs)

@@ -80,7 +80,8 @@ def _copy(source: Floats, target: Floats, n: int) -> None:
 def _wrap(flow: Flow, point: Floats) -> None:
     """A point that is put, not reached, must lie where the map leaves its angles: or its first turn is miscounted."""
     for i in range(flow.size):
-        if (period := flow.constants[1 + i]) > 0.0:
+        period = flow.constants[1 + i]
+        if period > 0.0:
             point[i] -= period * np.floor(point[i] / period + WRAP_SLACK)
 
 

@@ -246,15 +246,29 @@ and keep their new values until the entry returns."""
 
 
 @intrinsic
-def _contents(_: Any, borrowed: Any) -> Any:
+def _changes(_: Any, borrowed: Any) -> Any:
+    names = list(borrowed.record.instance_class._field_defaults)
+    result = types.Tuple([borrowed.field_type(name) for name in names])
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return impl_ret_borrowed(context, builder, borrowed.record, builder.load(values[0]))
+        fields = [_get_field(context, builder, borrowed, values[0], name) for name in names]
+        return context.make_tuple(builder, result, fields)
 
-    return borrowed.record(borrowed), generate
+    return result(borrowed), generate
 
 
-contents: Callable[[T], T] = _contents
-"""A borrowed named tuple as it now stands, for an entry to return."""
+changes: Callable[[Any], tuple[Any, ...]] = _changes
+"""The fields of a borrowed named tuple that can be assigned to, as they now stand, for an entry to return.
+
+An entry returns only numbers, arrays and plain tuples. To make a named tuple or an enumeration Numba runs Python code,
+and crashes if Ctrl-C arrives meanwhile.
+"""
+
+
+def changed(record: T, values: tuple[Any, ...]) -> T:
+    """A named tuple with the `changes` that an entry returned."""
+    fields: Any = record
+    return fields._replace(**dict(zip(fields._field_defaults, values, strict=True)))
 
 
 def compilable(protocol: type[T]) -> type[T]:

@@ -10,7 +10,8 @@ import symengine as se
 from systems.functions import Expression
 from systems.jit import Floats, Integers, call_native, kernel
 
-OPTIMIZATION_LEVEL = 2
+# With SymEngine 0.16, LLVM's passes at levels 1 and 2 give wrong values for about one polynomial in fifty.
+OPTIMIZATION_LEVEL = 0
 
 
 class Function(NamedTuple):

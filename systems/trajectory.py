@@ -1,7 +1,7 @@
 """One solution of a model over a span of time, with its resets."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from systems.flow.events import cross, settle
 from systems.flow.explicit import DEGREE
 from systems.flow.failures import failure
 from systems.flow.state import NO_GUARD, SERIES_DEGREE, Flow, Outcome
-from systems.jit import Floats, borrow, contents, kernel, scalar_entry
+from systems.jit import Floats, borrow, changed, changes, kernel, scalar_entry
 from systems.system import System
 
 CHUNK = 1024  # steps between returns to the interpreter, where Ctrl-C is heard
@@ -89,15 +89,15 @@ def _advance(flow: Flow, until: float, before: Floats) -> Outcome:
 
 
 @scalar_entry
-def _start(workspace: Flow, firing: bool) -> tuple[Outcome, Flow]:
+def _start(workspace: Flow, firing: bool) -> tuple[int, tuple[Any, ...]]:
     flow = borrow(workspace)
     forget(flow, flow.t, MOST_NUMBERS)
     outcome = begin(flow, firing) if read_constants(flow) else Outcome.UNDEFINED
-    return outcome, contents(flow)
+    return outcome.value, changes(flow)
 
 
 @scalar_entry
-def _run(workspace: Flow, until: float, resets: float, log: _Log) -> tuple[Outcome, int, Flow]:
+def _run(workspace: Flow, until: float, resets: float, log: _Log) -> tuple[int, int, tuple[Any, ...]]:
     flow = borrow(workspace)
     outcome, count = Outcome.FINE, 0
     while count < CHUNK and flow.t < until and resets > 0 and outcome == Outcome.FINE:
@@ -108,7 +108,14 @@ def _run(workspace: Flow, until: float, resets: float, log: _Log) -> tuple[Outco
             for i in range(flow.size):
                 log.polynomials[count, power, i] = flow.polynomial[power, i]
         count, resets = count + 1, resets - flow.resets
-    return outcome, count, contents(flow)
+    return outcome.value, count, changes(flow)
+
+
+def _started(flow: Flow, firing: bool) -> Flow:
+    outcome, values = _start(flow, firing)
+    if outcome != Outcome.FINE:
+        raise failure(outcome, flow.t)
+    return changed(flow, values)
 
 
 def _record(flow: Flow, until: float, resets: float) -> tuple[_Log, Flow]:
@@ -118,7 +125,8 @@ def _record(flow: Flow, until: float, resets: float) -> tuple[_Log, Flow]:
     while flow.t < until and resets > 0:
         shapes = ((), (), (powers, flow.size), (flow.size,), ())
         log, before = _Log(*(np.zeros((CHUNK, *shape)) for shape in shapes)), flow.t
-        outcome, count, flow = _run(flow, until, resets, log)
+        outcome, count, values = _run(flow, until, resets, log)
+        flow = changed(flow, values)
         resets -= log.resets.sum()
         chunks.append(_Log(*(column[:count] for column in log)))
         idle = idle + 1 if flow.t - before <= 1e-9 * abs(flow.t) else 0
@@ -151,9 +159,7 @@ def transition(system: System, arguments: Floats, until: float) -> tuple[Floats,
     flow = new_flow(system, arguments, rows=rows)
     flow.y[n : n + n * n] = np.eye(n).ravel()
     # The derivatives are wanted at a fixed time, as they always are for a model that is not autonomous.
-    outcome, flow = _start(flow._replace(rows=rows, dense=True, code=flow.code._replace(autonomous=False)), False)
-    if outcome != Outcome.FINE:
-        raise failure(outcome, flow.t)
+    flow = _started(flow._replace(rows=rows, dense=True, code=flow.code._replace(autonomous=False)), False)
     y = _record(flow, float(until), np.inf)[1].y.reshape(rows, n)
     return y[0], y[1:].T
 
@@ -178,9 +184,7 @@ def integrate(
         raise InputError(f"The end time must be a finite number above {first:g}, not {until:g}.")
     flow = new_flow(system, arguments, tolerance=tolerance, rows=1)
     flow = flow._replace(dense=True, longest=(until - first) / FEWEST_STEPS if flow.code.timed else np.inf)
-    outcome, flow = _start(flow, firing)
-    if outcome != Outcome.FINE:
-        raise failure(outcome, first)
+    flow = _started(flow, firing)
     at_start = flow.resets
     log, flow = _record(flow, float(until), float(most_resets or np.inf))
     final = flow.y[: system.size].copy()

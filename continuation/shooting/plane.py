@@ -24,7 +24,8 @@ from systems.jit import Floats
 GRID = 21
 MOST_LINES = 40
 FRUITLESS_LINES = 3  # after which rotations that are still missing are given up
-ROUTINE_LINES = ((0, GRID // 2), (1, GRID // 2))  # searched in any case, unless the map is known to be monotone
+CENTRAL = GRID // 2 + 1  # The very middle is often a line of symmetry, on which bifurcations are degenerate.
+ROUTINE_LINES = ((0, CENTRAL), (1, CENTRAL))  # searched in any case, unless the map is known to be monotone
 INSIDE = 1e-6  # of the range
 MOST_CHECKS = 12  # of one region at a time
 
@@ -107,7 +108,7 @@ class Plane:
         def promise(line: GridLine) -> tuple[int, int, int]:
             first, last = np.searchsorted(missing, spanned.get(line, (0, 0)))
             is_locked = bool(kinds[line]) or not self.strays  # On a degenerate side nothing may be stable.
-            return int(last - first) * is_locked, len(kinds[line]), -abs(line[1] - GRID // 2)
+            return int(last - first) * is_locked, len(kinds[line]), -abs(line[1] - CENTRAL)
 
         best = max(sorted({*spanned, *kinds} - self._searched), key=promise, default=None)
         return best if best and any(promise(best)[:2]) else None

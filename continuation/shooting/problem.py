@@ -425,7 +425,7 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
 
 
 @scalar_entry
-def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control: Control, report: Integers) -> Ending:
+def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control: Control, report: Integers) -> int:
     """Correct a guess across `row`, then follow its curve along each of `signs` times the tangent.
 
     The first point of the path is the corrected one, and its tests are left in `tests`. Row k of `report` gets the
@@ -435,7 +435,7 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     read_constants(problem.shot.flow)
     start, failure = correct(problem, guess, row, control.tolerance)
     if failure != Ending.NONE:
-        return failure
+        return failure.value
     _keep(problem, start, STEP)
     firmness = problem.firmness
     for k in range(len(signs)):
@@ -446,4 +446,4 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
         report[k, 0], report[k, 1], report[k, 2] = ending.value, problem.reason, problem.visited
     for i in range(len(start.tests)):
         problem.tests[i] = start.tests[i]
-    return Ending.NONE
+    return Ending.NONE.value

@@ -186,9 +186,16 @@ class Shooter:
         stops_unstable: bool = True,
         control: Control | None = None,
     ) -> Curve | None:
-        """Correct as `solve` does, then follow the curve each way, or only one. `held` rises along it."""
+        """Correct as `solve` does, then follow the curve each way, or only one. `held` rises along it.
+
+        If it `stops_unstable`, there is no curve from an orbit that is unstable or not real.
+        """
         found = self._run(guess, condition, held, signs, stops_unstable, control or self.control)
-        return found and found[0]
+        if found is None:
+            return None
+        curve, tests = found
+        is_sound = min(tests[self._first_margin :].min(), tests[: self.system.size].min()) > -SAME_NODE
+        return curve if is_sound or not stops_unstable else None
 
     def margin_at(self, test: int) -> tuple[int, int]:
         """The leg and the slot of a test function that is a margin."""

@@ -64,7 +64,7 @@ def explicit_step(flow: Flow, h: float) -> float:
     fifth = error_size(flow, flow.stages.error)
     _combine(flow, ERRORS[1], STAGES, h, flow.stages.error)
     third = error_size(flow, flow.stages.error)
-    return fifth * fifth / np.sqrt(fifth * fifth + 0.01 * third * third) if 0.0 < fifth < 1e100 else fifth
+    return fifth / np.sqrt(1.0 + 0.01 * (third / fifth) ** 2) if 0.0 < fifth < 1e100 else fifth
 
 
 @kernel
