@@ -18,6 +18,7 @@ SAME_POINT = 1e-7
 NEUTRAL = 1e-9  # A multiplier this near the unit circle is on it.
 REACH = 20.0  # Newton's method may move a point this many times `Search.near`,
 LAST_CHANCE = 20.0  # and `near` is widened this much once the iterations are spent.
+EXCURSION = 1e3
 NUDGE = 1e-6  # off an unstable orbit that the start lies on exactly
 FAST_RUN = 8  # iterations in a row above the highest count, after which a cell is given up
 
@@ -121,6 +122,17 @@ def _monodromy(flow: Flow, matrix: Floats, shift: float) -> None:
 
 
 @kernel
+def _forget_excursions(flow: Flow, point: Floats) -> None:
+    """A transient far larger than the orbit must not set the size against which the orbit's closing is measured."""
+    largest = 0.0
+    for i in range(flow.size):
+        largest = max(largest, abs(point[i]))
+    for i in range(flow.size):
+        flow.peaks[i] = min(flow.peaks[i], max(EXCURSION * largest, 1.0))
+    rescale(flow, point)
+
+
+@kernel
 def _refine(walker: Walker, search: Search, length: int, near: float) -> tuple[int, float, float]:
     """Newton's method from the present point, into `search.point`: the least length or 0, rotation and exponent."""
     flow, n = walker.flow, walker.flow.size
@@ -145,6 +157,7 @@ def _refine(walker: Walker, search: Search, length: int, near: float) -> tuple[i
             search.point[i] += search.vector[i]
             change += abs(search.vector[i]) / _size(flow, i)
         moved += change
+        _forget_excursions(flow, search.point)
         if not moved < REACH * near:
             break
     return 0, 0.0, 0.0

@@ -42,7 +42,7 @@ class System:
         """`build()`, shared by all systems with the same formulas and the same free parameters."""
         store = _built.setdefault(self.equations, {})
         if (self.free, key) not in store:
-            store[self.free, key] = build()
+            store.setdefault((self.free, key), build())  # Never replace code that another thread may be running.
         return store[self.free, key]
 
     def compile(self, values: Sequence[Expression], *, jacobian: bool = False, pointwise: bool = False) -> Compiled:

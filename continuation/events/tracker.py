@@ -60,7 +60,8 @@ class Tracker(Shooter):
             return None
         system, entries = workspace.system, self.system.size + 1
         moves = np.vstack([system.nodes.reshape(-1, len(system.row)), np.eye(PARAMETERS, len(system.row), entries)])
-        return Local(system.equations[:entries, :-1], moves[:, :-1], system.monodromy, workspace.shot.margins)
+        parts = (system.equations[:entries, :-1], moves[:, :-1], system.monodromy, workspace.shot.margins)
+        return Local(*(part.copy() for part in parts))
 
     def weights(self, cycle: Cycle) -> Floats:
         """The inner product that the engine uses near a cycle."""

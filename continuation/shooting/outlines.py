@@ -1,5 +1,7 @@
 """Plane geometry in the unit square: from a region's oriented edges to its rings, and what lies inside them."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,15 +14,15 @@ NEARLY_JOINED = 0.02
 
 def _way_round(point: Floats) -> float | None:
     """How far anticlockwise from the origin a point is along the square's sides, if it is on one."""
-    x, y = point
+    x, y = point.tolist()
     gap, way = min((abs(y), x), (abs(1 - x), 1 + y), (abs(1 - y), 3 - x), (abs(x), 4 - y))
     return float(way) if gap < JOINED else None
 
 
 def _next_edge(end: Floats, starts: list[Floats]) -> tuple[int, Floats, bool]:
     """Which start follows an end, the corners of the square passed on the way, and whether the way is sure."""
-    gaps = [float(np.hypot(*(start - end))) for start in starts]
-    nearest, here = int(np.argmin(gaps)), _way_round(end)
+    gaps = [math.dist(start.tolist(), end.tolist()) for start in starts]
+    nearest, here = gaps.index(min(gaps)), _way_round(end)
     if gaps[nearest] > JOINED and here is not None:
         ways = [((way - here) % 4, k) for k, way in enumerate(map(_way_round, starts)) if way is not None]
         if ways:

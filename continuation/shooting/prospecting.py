@@ -59,9 +59,10 @@ class Prospector:
         self.ceiling = math.ceil(max_rotation) if math.isfinite(max_rotation) else math.inf
         self.stroboscope = Stroboscope(System(model, self.names))
         self.alphabet, code = self.stroboscope.alphabet, self.stroboscope.code
-        longest = max(max_period, SHORTEST_SEARCH)
+        longest = max(max_period, SHORTEST_SEARCH * self.alphabet.has_rotation)
+        averaged = max(256, 4 * longest) * self.alphabet.has_rotation
         highest = self.ceiling + 1 if self.alphabet.has_rotation else math.inf
-        self.effort = Effort(longest, 100 + 6 * longest, max(256, 4 * longest), NEAR, highest)
+        self.effort = Effort(longest, 150 + 4 * longest, averaged, NEAR, highest)
         self.is_scalar_flow = self.stroboscope.system.size == 1 and not code.discrete
         self.is_cut_short = False  # by the highest rotation
         self.failures: dict[Outcome, Sample] = {}
@@ -104,7 +105,7 @@ class Prospector:
         self.progress("Looking for attractors", done, total)
 
     def _samples(self, points: Floats, cells: Cells, effort: Effort) -> list[Sample]:
-        samples, exact, rough = [], Fraction(0), Fraction(2, effort.averaged)
+        samples, exact, rough = [], Fraction(0), Fraction(2, max(effort.averaged, 1))
         columns = (cells.outcomes, cells.lengths, cells.rotations, cells.exponents * cells.times)
         for point, state, outcome, length, mean, growth in zip(
             points, cells.states, *(column.tolist() for column in columns), strict=True
@@ -127,7 +128,7 @@ class Prospector:
         points = np.array([sample.parameters for sample in samples])
         low, high = np.minimum(known.min(axis=0), 0), np.maximum(known.max(axis=0), 0)
         found = []
-        for attempt in range(1 if self.is_scalar_flow else OTHER_STARTS):
+        for attempt in range(1 if self.is_scalar_flow else OTHER_STARTS - (not self.stroboscope.code.discrete)):
             starts = known[self._random.integers(len(known), size=len(points))]
             if attempt:
                 spread = np.where(self.stroboscope.is_angle, self.shooter.scales, attempt * (high - low))

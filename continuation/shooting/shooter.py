@@ -299,7 +299,7 @@ class Shooter:
         if len(signs):
             ways = dict(zip(signs.tolist(), report.tolist(), strict=False))
             curve.ends = tuple(self._end(curve, row, ways.get(sign)) for row, sign in ((0, -1.0), (-1, 1.0)))
-        return curve, workspace.tests
+        return curve, workspace.tests.copy()
 
     def _end(self, curve: Curve, row: int, report: list[int] | None) -> End:
         cycle = curve.cycle(row)
@@ -323,17 +323,32 @@ class Shooter:
         values = zip(parameters.tolist(), self.lower.tolist(), self.upper.tolist(), strict=True)
         return max(min(min(value - low, high - value) / (high - low) for value, low, high in values), 0.0)
 
-    def _flow(self) -> Flow:
-        if not hasattr(self._local, "flow"):
-            self._local.flow = self.stroboscope.new_flow()._replace(frozen=True)
-        return self._local.flow
-
     def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
-        count, n, guards = len(cycle.legs.laps), self.system.size, len(self.code.traits)
-        seeds, rows = n + 1 + PARAMETERS, PATH_ROOM if follows else 1
+        """The problem for a cycle. Its arrays are this thread's own, and the next call overwrites them."""
+        local, count, n = self._local, len(cycle.legs.laps), self.system.size
+        if not hasattr(local, "flow"):
+            local.flow, local.blanks, local.points = self.stroboscope.new_flow()._replace(frozen=True), {}, np.empty(0)
+            local.events = np.empty(PATH_ROOM, dtype=np.int64)
+        if count not in local.blanks:
+            local.blanks[count] = self._blank(local.flow, cycle.legs)
+        shot, system, tests, notes = local.blanks[count]
+        shot.first_steps.fill(1.0)
+        shot.step_counts.fill(STEPS_PER_LEG)
+        rows, width = PATH_ROOM if follows else 1, 2 * (count * (n + 1) + PARAMETERS) + 2 * n + 1
+        if len(local.points) < rows * width:
+            local.points = np.empty(2 * rows * width)
+        path = Path(local.points[: rows * width].reshape(rows, width), local.events[:rows])
+        shot = Shot(local.flow, Legs(shot.legs.nodes, *cycle.legs[1:]), *shot[2:])
+        level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
+        slots = self.system.free_slots
+        return Shooting(shot, system, path, slots, self.ranges, tests, notes, condition, level, stops_unstable)
+
+    def _blank(self, flow: Flow, legs: Legs) -> tuple[Shot, Condensed, Floats, Floats]:
+        count, n, guards = len(legs.laps), self.system.size, len(self.code.traits)
+        seeds = n + 1 + PARAMETERS
         shot = Shot(
-            self._flow(),
-            Legs(np.empty((count, n + 1)), *cycle.legs[1:]),
+            flow,
+            Legs(np.empty((count, n + 1)), *legs[1:]),
             self.scales,
             self._guard_scales,
             jacobians=np.zeros((count, n + 1, seeds + 2)),
@@ -355,9 +370,4 @@ class Shooter:
             pivots=np.empty(seeds, dtype=np.int64),
             seeds=np.empty(seeds + 1),
         )
-        path = Path(np.empty((rows, 2 * (count * (n + 1) + PARAMETERS) + 2 * n + 1)), np.empty(rows, dtype=np.int64))
-        tests, notes = np.empty(self._first_margin + count * self._slots), np.empty(2 * n + 1)
-        level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
-        return Shooting(
-            shot, system, path, self.system.free_slots, self.ranges, tests, notes, condition, level, stops_unstable
-        )
+        return shot, system, np.empty(self._first_margin + count * self._slots), np.empty(2 * n + 1)
