@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 REPEATS = 3
+LONG_ENOUGH = 6.0  # seconds, after which a measurement is not repeated
 HEADING = (
     f"{'':40}{'Mediant':>18}{'peer':>18}{'ratio':>16}\n"
     f"{'':40}{'wall s':>9}{'CPU s':>9}{'wall s':>9}{'CPU s':>9}{'wall':>8}{'CPU':>8}"
@@ -47,10 +48,10 @@ def processor_time() -> float:
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def timed(work: Callable[[], object], repeats: int = REPEATS) -> Seconds:
+def timed(work: Callable[[], object]) -> Seconds:
     """The best of a few runs, since all that disturbs a run slows it."""
-    times = []
-    for _ in range(repeats):
+    times: list[tuple[float, float]] = []
+    while len(times) < REPEATS and sum(wall for wall, _ in times) < LONG_ENOUGH:
         wall, processor = time.perf_counter(), processor_time()
         work()
         times.append((time.perf_counter() - wall, processor_time() - processor))

@@ -12,7 +12,7 @@ import numpy as np
 
 import mediant
 from benchmarks import pixel_scan
-from benchmarks.measure import Row, megabytes_allocated, timed
+from benchmarks.measure import Row, Seconds, megabytes_allocated, timed
 from systems.equations import equations_of
 
 PLANE = {"d": (0, 1), "invA": (0, 3.4)}
@@ -48,20 +48,25 @@ def _extent(plane: mediant.Tongues) -> str:
     return f"{len(plane.regions)} regions, {len(plane.branches)} curves, {len(plane.warnings)} warnings"
 
 
+def _timed_tongues(name: str, leak: str, peer: Seconds) -> Row:
+    planes = []
+    return Row(name, timed(lambda: planes.append(tongues(leak))), peer, _extent(planes[0]))
+
+
 def beside_pixels() -> Iterator[Row]:
     cells, pictures = scan(), []
+    tongues(max_period=2)  # This and the scan load the kernels.
     pixel_scan.lengths(np.ones(1), np.ones(1))
-    peer = timed(lambda: pictures.append(pixel_scan.lengths(*cells.axes.values())), 2)
-    for name, leak in (("tongues", LINEAR), ("tongues, quadratic f", QUADRATIC)):
-        note = _extent(tongues(leak))
-        yield Row(name, timed(partial(tongues, leak), 2), peer, note)
+    peer = timed(lambda: pictures.append(pixel_scan.lengths(*cells.axes.values())))
+    yield _timed_tongues("tongues", LINEAR, peer)
+    yield _timed_tongues("tongues, quadratic f", QUADRATIC, peer)
     agreement = np.mean(cells.length == pictures[0])
     yield Row(f"scan, {SIDE} x {SIDE}", timed(scan), peer, f"the same length in {agreement:.2%} of cells")
 
 
 def _grown(name: str, small: Callable[[], object], large: Callable[[], object], note: str) -> Row:
     memory = f"{megabytes_allocated(large):.0f} MB against {megabytes_allocated(small):.0f}"
-    return Row(name, timed(large, 1), timed(small), f"{note}; {memory}")
+    return Row(name, timed(large), timed(small), f"{note}; {memory}")
 
 
 def growth() -> Iterator[Row]:
@@ -78,7 +83,7 @@ def growth() -> Iterator[Row]:
 def large_scan() -> Iterator[Row]:
     scan(2)
     small, note = timed(scan), f"{(LARGEST_SIDE / SIDE) ** 2:.0f}x the cells"
-    yield Row(f"scan, {LARGEST_SIDE} x {LARGEST_SIDE}", timed(partial(scan, LARGEST_SIDE), 1), small, note)
+    yield Row(f"scan, {LARGEST_SIDE} x {LARGEST_SIDE}", timed(partial(scan, LARGEST_SIDE)), small, note)
 
 
 def _command(*arguments: str) -> None:

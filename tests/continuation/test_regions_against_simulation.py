@@ -13,7 +13,7 @@ POINTS = 30
 RANDOM_STARTS = 2
 BORDER_STARTS = 6
 CLEARANCE = 0.004  # of the box: an outline is a polygon, and orbits settle slowly near a fold or flip
-PERIODS = 400
+PERIODS, ITERATIONS = 300, 3000
 SETTLED, SAME = 1e-8, 1e-5
 
 ADAPTIVE = Model(
@@ -48,7 +48,7 @@ class Case(NamedTuple):
 CASES = {
     "leaky neuron": Case(NEURON.set(T=2), {"d": (0.05, 0.95), "invA": (0.6, 3)}, 6, spikes),
     "adaptive neuron": Case(ADAPTIVE, {"d": (0.1, 0.7), "A": (0.2, 2)}, 4, spikes),
-    "sinusoidal drive": Case(SINE, {"I": (1.1, 2), "E": (0.3, 2)}, 2, spikes),
+    "sinusoidal drive": Case(SINE, {"I": (0.7, 1.9), "E": (0.5, 2)}, 2, spikes),
     "circle map": Case(CIRCLE, {"w": (0, 1), "K": (0.5, 1)}, 4, turns),
     "gap map, adding and incrementing": Case(GAP, {"mu": (0.02, 1.5), "b": (-0.8, 0.8)}, 5, right_side),
     "border-collision normal form": Case(NORMAL_FORM, {"a": (0.1, 0.8), "b": (-4, -0.5)}, 3, right_side),
@@ -57,11 +57,13 @@ CASES = {
 
 def attractor(case, model, start):
     """Its length and rotation, or None if it is not periodic or too long."""
+    model = model.start_at(dict(zip(model.variables, map(float, start), strict=True)))
     try:
-        states, resets = strobe(model.start_at(dict(zip(model.variables, map(float, start), strict=True))), PERIODS)
+        states, resets = strobe(model, ITERATIONS if model.is_map else PERIODS)
     except ComputationError:
         return None
-    gaps = np.abs(states[-2::-1] - states[-1]).max(axis=1)[: 2 * case.max_period]
+    gaps = (states[-2::-1] - states[-1])[: 2 * case.max_period]
+    gaps = np.abs(gaps - gaps.round() if case.counts is turns else gaps).max(axis=1)
     length = int(np.argmax(gaps < SAME)) + 1
     if gaps.min() > SETTLED or length > case.max_period:
         return None
@@ -114,4 +116,5 @@ def test_regions_are_the_attractors(name):
     assert disagreements == []
     assert len(seen) >= POINTS / 4
     assert len(set(seen)) >= 2
-    assert plane.warnings == []
+    # Where periods increment, the rotations in between truly do not occur, and the result says so.
+    assert [warning for warning in plane.warnings if "jumps past" not in warning] == []

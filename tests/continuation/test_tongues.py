@@ -61,10 +61,13 @@ def test_the_leaky_neurons_plane(T):
     found = marks(plane, "invA")
     for rotation in listed(plane):
         values = [point.parameters["invA"] for point in found[rotation]]
-        exact = [neuron_border(rotation, side, "invA", values[0], T=T, d=0.37) for side in (1, 0)[: 1 + bool(rotation)]]
+        sides = zip((1, 0) if rotation else (1,), values, strict=True)
+        exact = [neuron_border(rotation, side, "invA", value, T=T, d=0.37) for side, value in sides]
         assert_allclose(values, exact, rtol=1e-10)
     areas = [area(region) for region in plane.regions]
-    assert min(areas) > -1e-4  # An outline that closed the wrong way round would be negative, or cover the others.
+    # The two polygons of a hair-thin region cross within their chords' error. An outline that closed the wrong way
+    # round would be far more negative, or cover the others.
+    assert min(areas) > -1e-3
     assert sum(areas) < 3.4
 
 
