@@ -23,6 +23,8 @@ CAUTION = 0.8
 FINE_STEP = 1e-6  # Below this only the geometry can refuse a step: test functions need not be smooth.
 APPROACH = 0.98  # The share of the way taken towards a bound on which there is no solution.
 HOPELESS = 3.0  # A landing on a bound that is this strained will not be mended by a shorter step.
+NEAR_BOUND = 1e-2
+NEAREST_GAIN = 1e-3
 REACHED = 1e-7  # Nearer than this to such a bound, the curve has run up to it.
 
 # What `Problem.visit` is told, besides the index of a test function that vanished.
@@ -332,7 +334,7 @@ def follow(problem: Problem, start: Point, control: Control) -> Ending:
     here, step = start, control.first_step
     sides = np.where(np.abs(start.tests) > control.noise, np.sign(start.tests), control.first_side)
     bend, earlier, before = np.zeros(len(start.u)), start.tests, math.inf
-    barred = False  # The bound ahead has refused a landing.
+    barred = False  # A bound has refused a landing, and is approached by degrees.
     for _ in range(control.budget):
         weights = problem.weights(here.u)
         room, bounded, bound = _room(here, control)
@@ -345,7 +347,9 @@ def follow(problem: Problem, start: Point, control: Control) -> Ending:
             guess[bounded] = bound
             there, failure = correct_at(problem, guess, bounded, here.tangent[bounded], control.tolerance)
         else:
-            there, failure = correct(problem, guess, weights * here.tangent, control.tolerance)
+            # Near a singular bound the tangent is only as good as the last correction is small beside the gap.
+            gain = min(max(room - length, NEAREST_GAIN * NEAR_BOUND) / NEAR_BOUND, 1.0) if barred else 1.0
+            there, failure = correct(problem, guess, weights * here.tangent, gain * control.tolerance)
 
         strain = math.inf if failure != Ending.NONE else _strain(here, guess, there, weights, control)
         at_bound = landing
@@ -372,13 +376,13 @@ def follow(problem: Problem, start: Point, control: Control) -> Ending:
                     bend = np.zeros(len(here.u))
                 step = min(step, length * LARGEST_GROWTH) if length < step else step
                 step = min(step * min(LARGEST_GROWTH, CAUTION / max(strain, 0.1)), control.largest_step)
-                barred = barred and length == APPROACH * room and room - length >= REACHED
+                barred = barred and room - length >= REACHED
                 continue
 
         if landing and strain > HOPELESS:
             barred = True
         else:
-            step, barred = length * (max(0.3, CAUTION / strain) if 1.0 < strain < math.inf else 0.5), False
+            step = length * (max(0.3, CAUTION / strain) if 1.0 < strain < math.inf else 0.5)
         if room < REACHED:
             return Ending.UNDEFINED
         if step < control.smallest_step:

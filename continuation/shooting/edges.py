@@ -19,6 +19,7 @@ from systems.progress import Progress
 ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
 LAST_CORRECTION = 2e-7  # With a border's exact Jacobian, the error left after it is about its square.
 LONGEST_STEP = 0.11
+LARGEST_TURN = 0.15
 NO_LENGTH = 1e-7
 MOST_EDGES = 300  # of one region
 
@@ -88,6 +89,7 @@ class Edges:
             tolerance=max(shooter.control.tolerance, LAST_CORRECTION),
             first_step=LONGEST_STEP / 2,
             largest_step=LONGEST_STEP,
+            largest_turn=LARGEST_TURN,
         )
 
     def scaled(self, parameters: Floats) -> Floats:

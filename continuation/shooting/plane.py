@@ -155,7 +155,7 @@ class Plane:
             span = cycle and span_through(self.shooter, cycle, line[0])
             self.edges.trace_from([span] if span else [])
         if numbers := [number for number in seen if number in self.strays]:
-            inside = is_inside(self.outline(key)[0], points[np.array(numbers) % GRID**2], ON_CURVE)
+            inside = is_inside(self.outline(key)[0], points[np.array(numbers) % GRID**2], 2 * ON_CURVE)
             for number in np.array(numbers)[inside].tolist():
                 del self.strays[number]
 

@@ -29,6 +29,7 @@ from systems.jit import Floats, Integers
 
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
 TOLERANCE = 1e-9
+SCALAR_BORDER_TOLERANCE = 1e-10  # of the integrator: the borders of one variable then have errors near 1e-11
 BUDGET = 2000
 PATH_ROOM = 2 * BUDGET + 200
 BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
@@ -328,6 +329,7 @@ class Shooter:
         local, count, n = self._local, len(cycle.legs.laps), self.system.size
         if not hasattr(local, "flow"):
             local.flow, local.blanks, local.points = self.stroboscope.new_flow()._replace(frozen=True), {}, np.empty(0)
+            local.quick_flow = local.flow._replace(tolerance=SCALAR_BORDER_TOLERANCE)
             local.events = np.empty(PATH_ROOM, dtype=np.int64)
         if count not in local.blanks:
             local.blanks[count] = self._blank(local.flow, cycle.legs)
@@ -338,7 +340,8 @@ class Shooter:
         if len(local.points) < rows * width:
             local.points = np.empty(2 * rows * width)
         path = Path(local.points[: rows * width].reshape(rows, width), local.events[:rows])
-        shot = Shot(local.flow, Legs(shot.legs.nodes, *cycle.legs[1:]), *shot[2:])
+        flow = local.quick_flow if n == 1 and self.kind_of(condition) == "border" else local.flow
+        shot = Shot(flow, Legs(shot.legs.nodes, *cycle.legs[1:]), *shot[2:])
         level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
         slots = self.system.free_slots
         return Shooting(shot, system, path, slots, self.ranges, tests, notes, condition, level, stops_unstable)
