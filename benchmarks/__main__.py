@@ -87,7 +87,7 @@ def _lacks_browser() -> str | None:
 
 SECTIONS = {
     "period-adding": Section("Period adding, beside a compiled 500 x 500 pixel scan", _period_adding("beside_pixels")),
-    "growth": Section("Ten times the work, beside Mediant's own time above", _period_adding("growth")),
+    "growth": Section("Ten times the work, beside Mediant's own time for a tenth", _period_adding("growth")),
     "large-scan": Section("A large scan, beside Mediant's own 500 x 500", _period_adding("large_scan")),
     "start-up": Section("Start-up", _period_adding("start_up")),
     "auto": Section("Diagrams, beside AUTO-07p", _auto, _lacks_auto),

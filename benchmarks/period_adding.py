@@ -20,7 +20,7 @@ SIDE = 500
 SIDE_FOR_TEN_TIMES = 1581
 LARGEST_SIDE = 4000
 MAX_PERIOD = 20
-MAX_PERIOD_FOR_TEN_TIMES = 64
+MAX_PERIOD_FOR_A_TENTH = 6
 LINEAR, QUADRATIC = "0.2 - 0.5*x", "0.2 - 0.3*x - 0.2*x^2"  # Both fall by as much from the reset to the threshold.
 
 
@@ -71,10 +71,10 @@ def _grown(name: str, small: Callable[[], object], large: Callable[[], object], 
 
 def growth() -> Iterator[Row]:
     """More regions means longer orbits, so the arithmetic grows as the count of the orbits' points."""
-    longer = partial(tongues, max_period=MAX_PERIOD_FOR_TEN_TIMES)
-    few, many = ([region.length for region in work().regions] for work in (tongues, longer))
+    shorter = partial(tongues, max_period=MAX_PERIOD_FOR_A_TENTH)
+    few, many = ([region.length for region in work().regions] for work in (shorter, tongues))
     note = f"{len(many) / len(few):.1f}x the regions, {sum(many) / sum(few):.0f}x their points"
-    yield _grown(f"tongues to length {MAX_PERIOD_FOR_TEN_TIMES}", tongues, longer, note)
+    yield _grown(f"tongues to length {MAX_PERIOD}", shorter, tongues, note)
     scan(2)
     side = SIDE_FOR_TEN_TIMES
     yield _grown(f"scan, {side} x {side}", scan, partial(scan, side), f"{(side / SIDE) ** 2:.0f}x the cells")
