@@ -229,7 +229,8 @@ def _events(
     events = [(math.inf, STEP, there)]
     all_solved = True
     point, solved, last = there, True, -1
-    for index in np.nonzero(sides * there.tests < -control.noise)[0]:
+    for test in np.nonzero(sides * there.tests < -control.noise)[0]:
+        index = int(test)
         # The two members of a complex pair give one test function twice.
         if last < 0 or here.tests[index] != here.tests[last] or there.tests[index] != there.tests[last]:
             point, solved = _root(problem, here, there, index, 0.0, True, control)

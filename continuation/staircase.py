@@ -64,6 +64,6 @@ def _in_order(steps: list[Step]) -> list[Step]:
         run = [step.rotation for step in steps[max(first - 1, 0) : last]]
         if last - first > 1 and first and None not in run:
             before = steps[first - 1].rotation or 0
-            steps[first:last] = sorted(steps[first:last], key=lambda step: abs((step.rotation or 0) - before))
+            steps[first:last] = sorted(steps[first:last], key=lambda step: abs(float((step.rotation or 0) - before)))
         first = last
     return steps

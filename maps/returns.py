@@ -1,6 +1,6 @@
 """One iteration of a model's map: a forcing period, the way to the next reset, or the map as the user wrote it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -9,6 +9,8 @@ from systems.flow.driver import apply_map, apply_map_resets, begin, step
 from systems.flow.events import cross, fire_and_settle, follow_timing, settle
 from systems.flow.state import KINK, NO_GUARD, SECTION, Flow, Outcome, rescale
 from systems.jit import Floats, Integers, kernel
+
+Table = TypeVar("Table")
 
 APPLIES_MAP = -2  # in place of a guard: the leg is one application of a map's formulas
 STEPS_PER_RETURN = 200_000
@@ -31,6 +33,12 @@ class Legs(NamedTuple):
     turns: Floats  # taken from each angle at its end
 
 
+def rows_of(table: Table, rows: slice | Integers) -> Table:
+    """Some rows of a named tuple of arrays."""
+    columns: Any = table
+    return columns._make(column[rows] for column in columns)
+
+
 class Walker(NamedTuple):
     """An integrator that iterates, and the record that it keeps while `recording`."""
 
@@ -40,7 +48,7 @@ class Walker(NamedTuple):
     most_resets: float = np.inf  # in one iteration
     recording: bool = False
     recorded: int = 0
-    count: int = 0  # the last iteration's resets or turns, or its piece's symbol
+    symbol: int = 0  # the last iteration's resets or turns, or its piece's side
     duration: float = 0.0
 
 
@@ -76,7 +84,7 @@ def _wrap_angles(walker: Walker) -> None:
             if walker.recording and walker.recorded <= len(walker.legs.guards):
                 walker.legs.turns[walker.recorded - 1, i] = turns
             if i == flow.code.counted_angle and not flow.code.autonomous:
-                walker.count = int(turns)
+                walker.symbol = int(turns)
 
 
 @kernel
@@ -107,7 +115,7 @@ def _iterate_map(walker: Walker) -> Outcome:
         _open_leg(walker)
         apply_map_resets(flow)
         _close_leg(walker, NO_GUARD, 0.0, 1)
-    walker.count, walker.duration = flow.resets + int(symbol), 1.0
+    walker.symbol, walker.duration = flow.resets + int(symbol), 1.0
     _wrap_angles(walker)
     rescale(flow, flow.y)
     return outcome
@@ -157,7 +165,7 @@ def _flow_to_return(walker: Walker) -> Outcome:
 def _iterate_flow(walker: Walker) -> Outcome:
     flow = walker.flow
     outcome = _flow_to_return(walker)
-    walker.count, walker.duration = flow.resets, flow.t
+    walker.symbol, walker.duration = flow.resets, flow.t
     if outcome == Outcome.FINE:
         flow.last_firing -= flow.t
         flow.t = 0.0
@@ -169,11 +177,11 @@ def _iterate_flow(walker: Walker) -> Outcome:
 
 @kernel
 def iterate(walker: Walker) -> Outcome:
-    """Apply the map once, to the sensitivities too. Sets `count` and `duration`."""
+    """Apply the map once, to the sensitivities too. Sets `symbol` and `duration`."""
     flow = walker.flow
-    if walker.windows.count and not walker.recording:
+    if walker.windows.used and not walker.recording:
         outcome = tabulated_return(flow, walker.windows, walker.most_resets)
-        walker.count, walker.duration = flow.resets, flow.constants[0]
+        walker.symbol, walker.duration = flow.resets, flow.constants[0]
         return outcome
     flow.resets = 0
     return _iterate_map(walker) if flow.code.discrete else _iterate_flow(walker)

@@ -93,7 +93,7 @@ def _move_to(walker: Walker, point: Floats, rows: int) -> None:
     _copy(point, flow.y, flow.size)
     flow.t, flow.last_firing = 0.0, -np.inf
     seed_sensitivities(flow, rows)
-    if not walker.windows.count:
+    if not walker.windows.used:
         resume(flow, False)
     elif walker.windows.sign * flow.y[0] >= walker.windows.threshold:
         flow.y[0] = walker.windows.sign * walker.windows.restart
@@ -107,7 +107,7 @@ def _go_round(walker: Walker, search: Search, length: int) -> tuple[int, int, fl
     for k in range(1, length + 1):
         if iterate(walker) != Outcome.FINE:
             return 0, 0, 0.0
-        count, duration = count + walker.count, duration + walker.duration
+        count, duration = count + walker.symbol, duration + walker.duration
         if k < length and length % k == 0 and _distance(walker.flow, search.point) < SAME_POINT:
             return k, count, duration
     return length, count, duration
@@ -179,9 +179,9 @@ def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, 
     for k in range(search.iterations + search.max_period):
         outcome = iterate(walker)
         search.elapsed += walker.duration
-        fast = fast + 1 if abs(walker.count) > search.highest_count else 0
+        fast = fast + 1 if abs(walker.symbol) > search.highest_count else 0
         if outcome != Outcome.FINE or fast == FAST_RUN:
-            return (Outcome.TOO_FAST if outcome == Outcome.FINE else outcome), 0, float(walker.count), np.nan
+            return (Outcome.TOO_FAST if outcome == Outcome.FINE else outcome), 0, float(walker.symbol), np.nan
         age += 1
         distance = _distance(flow, search.anchor)
         if distance < near:
@@ -222,7 +222,7 @@ def _average(walker: Walker, search: Search) -> tuple[Outcome, float, float]:
         for i in range(n):
             flow.y[n + i] = flow.y[n + i] / norm if norm > 0.0 else 0.0
         if k >= 0:
-            count, duration, product = count + walker.count, duration + walker.duration, product * norm
+            count, duration, product = count + walker.symbol, duration + walker.duration, product * norm
             if not 1e-100 < product < 1e100:
                 growth, product = growth + np.log(product), 1.0
     return Outcome.FINE, count / max(search.averaged, 1), (growth + np.log(product)) / duration
@@ -249,7 +249,7 @@ def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> Non
     outcome = _start(walker, state, not flow.code.autonomous or np.isnan(state[0]))
     if outcome == Outcome.FINE:
         tabulate(flow, walker.windows)
-        if walker.windows.count:
+        if walker.windows.used:
             flow.peaks[0] = max(abs(walker.windows.threshold), abs(walker.windows.restart))
         elif walker.windows.applies:
             resume(flow, True)
@@ -283,7 +283,7 @@ def _record_cell(walker: Walker, cells: Cells, counts: Integers, points: Floats)
         if outcome == Outcome.FINE:
             _copy(flow.y, points[k], flow.size)
             outcome = iterate(walker)
-            counts[k] = walker.count
+            counts[k] = walker.symbol
     cells.outcomes[0] = outcome.value
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maps.returns import Legs, Walker
+from maps.returns import Legs, Walker, rows_of
 from maps.settling import Cells, Search, run
 from maps.threads import core_count, in_threads
 from maps.windows import MOST_WINDOWS, Windows
@@ -94,7 +94,7 @@ class Stroboscope:
         size = max(size, 256 if self._is_tabulated else 1)
 
         def settle_chunk(first: int) -> int:
-            chunk = Cells(*(column[first : first + size] for column in cells))
+            chunk = rows_of(cells, slice(first, first + size))
             run(self._walker(), self._search(effort), chunk, self.system.free_slots, NO_COUNTS, NO_POINTS)
             return min(first + size, count)
 
@@ -116,7 +116,7 @@ class Stroboscope:
                 break
             room = recorded
         y = walker.flow.y[: rows * n].reshape(rows, n).copy()
-        legs = Legs(*(column[:recorded] for column in walker.legs))
+        legs = rows_of(walker.legs, slice(recorded))
         return Record(
             Outcome(cells.outcomes[0]), legs, tuple(counts.tolist()), points, y[0], y[1:].T, walker.flow.peaks.max()
         )
@@ -124,8 +124,8 @@ class Stroboscope:
     def _cells(self, values: Floats, starts: Floats | None) -> Cells:
         count = len(values)
         states = np.full((count, self.system.size), np.nan) if starts is None else np.array(starts, dtype=float)
-        integers = (np.zeros(count, dtype=np.int64) for _ in range(2))
-        return Cells(np.array(values, dtype=float, order="C"), states, *integers, *np.zeros((3, count)))
+        outcomes, lengths = np.zeros((2, count), dtype=np.int64)
+        return Cells(np.array(values, dtype=float, order="C"), states, outcomes, lengths, *np.zeros((3, count)))
 
     def _legs(self, room: int) -> Legs:
         n, switches = self.system.size, len(self.system.equations.switches) + (self.section is not None)
@@ -141,7 +141,9 @@ class Stroboscope:
     def _search(self, effort: Effort) -> Search:
         n = self.system.size
         limits = (effort.max_period, effort.iterations, effort.averaged, effort.near, float(effort.highest_count))
-        return Search(*limits, *np.zeros((3, n)), *np.zeros((2, n, n)), np.zeros(n, dtype=np.int64))
+        anchor, point, vector = np.zeros((3, n))
+        matrix, scratch = np.zeros((2, n, n))
+        return Search(*limits, anchor, point, vector, matrix, scratch, np.zeros(n, dtype=np.int64))
 
 
 def _has_windows(system: System, code: Code) -> bool:

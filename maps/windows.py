@@ -27,7 +27,7 @@ class Windows(NamedTuple):
     shift: Floats
     saltation: Floats
     applies: bool  # The model's formulas have this form.
-    count: int = 0  # 0 where the present parameters need the general flow
+    used: int = 0  # 0 where the present parameters need the general flow
     sign: float = 1.0
     threshold: float = 0.0
     restart: float = 0.0
@@ -51,22 +51,22 @@ def _add_windows(flow: Flow, windows: Windows, duration: float) -> bool:
     velocity, rate = scalar_rates(flow)
     offset = windows.sign * (velocity - rate * flow.y[0])
     parts = np.floor(abs(rate * duration) / LARGEST_EXPONENT) + 1.0
-    if not (windows.count + parts <= MOST_WINDOWS and np.isfinite(offset)):
+    if not (windows.used + parts <= MOST_WINDOWS and np.isfinite(offset)):
         return False
     h = duration / parts
     mean = relative_growth(rate * h)
     saltation = (rate * windows.restart + offset) / (rate * windows.threshold + offset)
     for _ in range(int(parts)):
-        windows.growth[windows.count], windows.shift[windows.count] = 1.0 + rate * h * mean, offset * h * mean
-        windows.saltation[windows.count] = saltation
-        windows.count += 1
+        windows.growth[windows.used], windows.shift[windows.used] = 1.0 + rate * h * mean, offset * h * mean
+        windows.saltation[windows.used] = saltation
+        windows.used += 1
     return rate <= 0.0  # An expanding field may carry the restart away from the threshold.
 
 
 @kernel
 def tabulate(flow: Flow, windows: Windows) -> None:
     """Fill the table for the present parameters, just after `begin`. Leaves the switches unsettled."""
-    windows.count = 0
+    windows.used = 0
     if not windows.applies or flow.watch.held[0]:
         return
     _read_reset(flow, windows)
@@ -79,14 +79,14 @@ def tabulate(flow: Flow, windows: Windows) -> None:
         if clock != NO_GUARD:
             flip(flow, clock, 0.0)
             usable &= settle(flow, True)[0] == Outcome.FINE
-    flow.t, windows.count = 0.0, windows.count if usable else 0
+    flow.t, windows.used = 0.0, windows.used if usable else 0
 
 
 @kernel
 def tabulated_return(flow: Flow, windows: Windows, most_resets: float) -> Outcome:
     """Apply the stroboscopic map, to the derivative too if one is carried."""
     x, slope, resets = windows.sign * flow.y[0], 1.0, 0
-    for k in range(windows.count):
+    for k in range(windows.used):
         x, slope = windows.growth[k] * x + windows.shift[k], slope * windows.growth[k]
         while x >= windows.threshold and 0.0 < windows.saltation[k] < np.inf:
             x, slope = windows.restart + windows.saltation[k] * (x - windows.threshold), slope * windows.saltation[k]

@@ -43,7 +43,11 @@ T = TypeVar("T")
 
 ROOT = Path(__file__).parent.parent
 OWN_IMPORT = re.compile(r"^from ((?:systems|maps|continuation)[.\w]*) import", re.MULTILINE)
-OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Numba's type hints leave out the options that are used here.
+_njit: Any = numba.njit
+_intrinsic: Any = intrinsic
+_overload_method: Any = overload_method
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
@@ -133,7 +137,7 @@ def entry(function: F, compiler: type[Compiler] = Compiler) -> F:
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)
     try:
-        return numba.njit(function, cache=True, nogil=True, _nrt=True, pipeline_class=compiler, **OPTIONS)
+        return _njit(function, cache=True, nogil=True, _nrt=True, pipeline_class=compiler, **OPTIONS)
     finally:
         config.CACHE_DIR = users_folder
 
@@ -145,9 +149,7 @@ def scalar_entry(function: F) -> F:
 
 def kernel(function: F) -> F:
     """Compile a function that only compiled code can call, and that allocates nothing."""
-    compiled: Any = numba.njit(
-        function, pipeline_class=_FragmentCompiler, no_cpython_wrapper=True, _nrt=False, **OPTIONS
-    )
+    compiled: Any = _njit(function, pipeline_class=_FragmentCompiler, no_cpython_wrapper=True, _nrt=False, **OPTIONS)
     # Numba would compile a function again for each different constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
@@ -159,7 +161,7 @@ def either_way(function: F) -> F:
     return register_jitable(**ALLOCATING_FRAGMENT)(function)
 
 
-@intrinsic
+@_intrinsic
 def call_native(_: Any, address: Any, data: Any, out: Any, arguments: Any) -> Any:
     """Call the C function `void f(double *out, const double *arguments, void *data)` at an integer address."""
 
@@ -206,7 +208,7 @@ class _BorrowedModel(models.PrimitiveModel):
 class _BorrowedFields(AttributeTemplate):
     key = _Borrowed
 
-    def generic_resolve(self, kind: _Borrowed, name: str) -> Any:
+    def generic_resolve(self, kind: _Borrowed, name: str) -> Any:  # type: ignore[override]
         return kind.field_type(name) if name in kind.record.fields else None
 
 
@@ -230,7 +232,7 @@ def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: st
     builder.store(value, cgutils.gep_inbounds(builder, values[0], 0, kind.record.fields.index(name)))
 
 
-@intrinsic
+@_intrinsic
 def _borrow(_: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         # Through an empty instruction, so that no load of a constant field is moved up above this store.
@@ -245,7 +247,7 @@ borrow: Callable[[T], T] = _borrow
 and keep their new values until the entry returns."""
 
 
-@intrinsic
+@_intrinsic
 def _changes(_: Any, borrowed: Any) -> Any:
     names = list(borrowed.record.instance_class._field_defaults)
     result = types.Tuple([borrowed.field_type(name) for name in names])
@@ -280,5 +282,5 @@ def compilable(protocol: type[T]) -> type[T]:
                 return getattr(self.record.instance_class, name, None)
 
             find.__signature__ = inspect.signature(method)  # type: ignore[attr-defined]
-            overload_method(_Borrowed, name, strict=False, jit_options=ALLOCATING_FRAGMENT)(find)
+            _overload_method(_Borrowed, name, strict=False, jit_options=ALLOCATING_FRAGMENT)(find)
     return protocol

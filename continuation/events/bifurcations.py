@@ -10,8 +10,8 @@ from numpy.polynomial import polynomial
 from continuation.engine import STEP
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk
+from continuation.shooting.conditions import FLIP, FOLD, TORUS
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.problem import FLIP, FOLD, TORUS
 from continuation.shooting.shooter import End, hold
 
 BRANCH = hold(1)  # the condition: the idle second parameter is held

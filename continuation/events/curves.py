@@ -13,10 +13,10 @@ from continuation.events.degeneracies import annotate, heading, kind_of
 from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Trace
+from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.outlines import nearest_on
-from continuation.shooting.problem import FOLD
 from continuation.shooting.shooter import hold
 from systems.jit import Floats
 

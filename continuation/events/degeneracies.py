@@ -12,8 +12,8 @@ from continuation.engine import STEP
 from continuation.events.bifurcations import comes_off_circle, crossing, insert, is_readable, is_repeat
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk
+from continuation.shooting.conditions import FLIP, FOLD, TORUS
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.problem import FLIP, FOLD, TORUS
 from continuation.shooting.shooter import End, hold
 from systems.jit import Floats
 

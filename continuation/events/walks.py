@@ -10,10 +10,10 @@ import numpy as np
 from continuation.engine import MARK, STEP
 from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.family import Landmark
+from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import ARRIVAL, PARAMETERS
 from continuation.shooting.outlines import nearest_on
-from continuation.shooting.problem import FOLD
 from continuation.shooting.shooter import End
 
 FORWARD = np.array([1.0])

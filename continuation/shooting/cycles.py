@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from maps.returns import Legs
+from maps.returns import Legs, rows_of
 from maps.stroboscope import Record
 from maps.words import Name
 from systems.flow.state import NO_GUARD, SECTION, Code
@@ -42,7 +42,7 @@ class Cycle:
         order = np.arange(first - len(self.legs.laps), first)
         passed = int(self.legs.laps[:first].sum()) % len(self.symbols)
         symbols = self.symbols[passed:] + self.symbols[:passed]
-        return replace(self, legs=Legs(*(column[order] for column in self.legs)), symbols=symbols, tangent=None)
+        return replace(self, legs=rows_of(self.legs, order), symbols=symbols, tangent=None)
 
     def has_itinerary_of(self, other: "Cycle") -> bool:
         mine, theirs = (
@@ -71,7 +71,7 @@ def legs_of(record: Record, code: Code, section: int | None) -> Legs:
     if idle.all() or not idle.any():
         return legs
     order = np.roll(np.arange(len(idle)), -1 - np.flatnonzero(~idle)[-1])
-    nodes, modes, guards, fired, laps, turns = (column[order] for column in legs)
+    nodes, modes, guards, fired, laps, turns = rows_of(legs, order)
     lasts = np.flatnonzero(~idle[order])
     firsts = np.concatenate([[0], lasts[:-1] + 1])
     merged = nodes[firsts]

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from continuation.shooting.conditions import ESCAPE
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.outlines import nearest_on
-from continuation.shooting.problem import ESCAPE
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads

@@ -14,7 +14,7 @@ from continuation.shooting.cycles import Cycle, joined
 from continuation.shooting.legs import AT_END, AT_START, FIRST_TRIPLE
 from continuation.shooting.shooter import NOISE, End, Shooter
 from continuation.shooting.spans import RESOLVED, STRICT_NOISE, Span, span_through
-from maps.returns import Legs
+from maps.returns import Legs, rows_of
 from systems.jit import Floats, Integers
 
 WIDE = 0.03  # of the range: a step wider than this could hide something between its ends, and is followed
@@ -129,7 +129,7 @@ def transplanted(shooter: Shooter, pattern: Span, rotation: Fraction) -> Span | 
     rows = [np.arange(starts[source], starts[source + 1]) for source in sources]
     if left.leg >= len(rows[last]):
         return None
-    legs = Legs(*(column[np.concatenate(rows)] for column in right.cycle.legs))
+    legs = rows_of(right.cycle.legs, np.concatenate(rows))
     guess = _guess(shooter, legs, right.cycle.parameters, tuple(right.cycle.symbols[source] for source in sources))
     on_right = shooter.margin_test(right.leg, right.slot)
     on_left = shooter.margin_test(sum(map(len, rows[:last])) + left.leg, left.slot)

@@ -149,7 +149,7 @@ class Line:
             if below.name.length + above.name.length > self.prospector.max_period or pair in self._glued:
                 continue
             self._glued.add(pair)
-            rotations = [span.name.rotation for span in pair if span.name.rotation.denominator == span.name.length]
+            rotations = [r for length, r, _ in (below.name, above.name) if r is not None and r.denominator == length]
             is_wanted = len(rotations) == 2 and min(abs(float(r)) for r in rotations) < self.prospector.max_rotation
             if is_wanted and are_neighbours(*rotations):
                 child = glued(self.shooter, below, above)

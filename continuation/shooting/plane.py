@@ -146,8 +146,10 @@ class Plane:
                 if other not in cells and (key, line) not in self._checked
             ]
             rings = self.outline(key)[0]
-            inside = is_inside(rings, points[[other for _, _, other in steps]], -ON_CURVE) if steps else []
-            if not any(inside):
+            if not steps:
+                break
+            inside = is_inside(rings, points[[other for _, _, other in steps]], -ON_CURVE)
+            if not inside.any():
                 break
             number, line, _ = steps[int(np.argmax(inside))]
             self._checked.add((key, line))

@@ -11,6 +11,7 @@ from continuation.branches import END_NAMES
 from continuation.engine import MARK, Control, Ending
 from continuation.shooting import problem
 from continuation.shooting.algebra import Condensed
+from continuation.shooting.conditions import ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS
 from continuation.shooting.cycles import Cycle, legs_of
 from continuation.shooting.legs import (
     ARRIVAL,
@@ -21,7 +22,7 @@ from continuation.shooting.legs import (
     STEPS_PER_LEG,
     Shot,
 )
-from continuation.shooting.problem import ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS, Path, Shooting
+from continuation.shooting.problem import Path, Shooting
 from maps.returns import Legs
 from maps.stroboscope import Record, Stroboscope
 from systems.flow.state import LARGEST_SHARE, Flow, Outcome
@@ -273,9 +274,9 @@ class Shooter:
     def _run(
         self, guess: Cycle, condition: int, held: int | Floats, signs: Floats, stops_unstable: bool, control: Control
     ) -> tuple[Curve, Floats] | None:
-        unknowns, row = guess.unknowns, held
+        unknowns = guess.unknowns
+        row = np.zeros(len(unknowns)) if isinstance(held, int) else held
         if isinstance(held, int):
-            row = np.zeros(len(unknowns))
             row[held - PARAMETERS] = 1.0
         workspace, report = (
             self._workspace(guess, condition, stops_unstable, bool(len(signs))),

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from continuation.shooting.conditions import FLIP, FOLD
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.problem import FLIP, FOLD
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter, Solved, hold
 from maps.words import Name
 

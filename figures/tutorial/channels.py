@@ -61,7 +61,7 @@ def gates(page: Figure, values: Values) -> None:
     instant(constant, centre, r"$V_{\max}$")
     level(constant, floor, r"$\tau_0$")
     level(constant, floor + height, r"$\tau_0 + \bar\tau$")
-    span(constant, centre, centre + sigma, floor + height / np.e, r"$\sigma$")
+    span(constant, centre, centre + sigma, floor + height * np.exp(-1), r"$\sigma$")
     constant.set(xlabel=MV, ylabel=r"$\tau_a$, ms", xlim=(V[0], V[-1]), ylim=(0, None))
 
     kinds["fast activation"] = (gate.set(tau_0=floor / 10, tau_bar=height / 10), VERMILION)

@@ -154,9 +154,9 @@ def _compile(system: System, section: int | None) -> tuple[Code, list[Compiled]]
     )
     angles = [i for i, angle in enumerate(equations.angles) if angle != 0]
     first_switch = system.size + 1 + len(equations.parameters)
-    field, variation, readings, gradients, jumps, constants = (part.function for part in parts)
+    field, variation, reader, gradients, jumper, constants = (part.function for part in parts)
     code = Code(
-        *(field, variation, readings, gradients, jumps, constants),
+        *(field, variation, reader, gradients, jumper, constants),
         switch_of=np.array([first_switch + guard.switch for guard in guards], dtype=np.int64),
         traits=np.array([guard.traits for guard in guards], dtype=np.int64),
         fires_at_start=np.array([reset.at_start for reset in resets], dtype=np.int64),

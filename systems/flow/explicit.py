@@ -24,7 +24,7 @@ def _dense_weights() -> Floats:
     factor, table = Polynomial([1.0]), np.zeros((DEGREE + 1, ALL_STAGES))
     for k, row in enumerate(nested):
         factor *= Polynomial([1.0, -1.0] if k % 2 else [0.0, 1.0])
-        table[: k + 2] += np.outer(factor.coef, row)
+        table[: k + 2] += np.outer(np.array(factor.coef, dtype=float), row)
     return table[1:]
 
 

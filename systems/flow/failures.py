@@ -7,8 +7,8 @@ MESSAGES = {
     Outcome.BLOW_UP: "The solution blows up at t = {t:.9g}. Check the equations and the start, or add a reset.",
     Outcome.UNDEFINED: "The model is undefined at t = {t:.9g}: a formula has no finite value there, as with the "
     "logarithm or root of a negative number. Check the parameters and the start.",
-    Outcome.SLIDING: "The solution starts sliding along a switching surface at t = {t:.9g}: the fields on its two sides "
-    "both point at it. Give the motion on the surface its own equation, or smooth the switch.",
+    Outcome.SLIDING: "The solution starts sliding along a switching surface at t = {t:.9g}: the fields on its two "
+    "sides both point at it. Give the motion on the surface its own equation, or smooth the switch.",
     Outcome.ACCUMULATION: "Resets accumulate at t = {t:.6g}: infinitely many fall before it. "
     "Stop earlier, or add a rule that ends them.",
     Outcome.EXHAUSTED: "The integration took too many steps or events, and had reached only t = {t:.9g}. "
