@@ -73,8 +73,9 @@ class Chart:
         text: dict[str, Any] = {"text_font_size": "11px", "text_font": {"value": FONT}, "anchor": "center"}
         text |= {"background_fill_color": "background", "padding": (2, 1), "border_radius": 3, "y_offset": "rise"}
         plot.text("x", "y", "text", source=sources["texts"], text_color="colour", angle="angle", **text)
+        ring: dict[str, Any] = {"size": 12, "fill_color": None, "level": "overlay"}  # Moving it repaints nothing else.
         for colour, width in (("white", 5), (VERMILION, 2.5)):
-            plot.scatter("x", "y", source=self._pointer, size=12, fill_color=None, line_color=colour, line_width=width)
+            plot.scatter("x", "y", source=self._pointer, line_color=colour, line_width=width, **ring)
         if hovering:
             plot.add_tools(
                 HoverTool(renderers=[fills], tooltips="<b>@name</b> @word", point_policy="follow_mouse", visible=False),

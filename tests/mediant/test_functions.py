@@ -1,3 +1,6 @@
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -54,3 +57,17 @@ def test_a_branch_gives_its_solutions(example):
 def test_wrong_arguments_are_refused(call, words):
     with pytest.raises(mediant.InputError, match=words):
         call()
+
+
+def test_threads_can_share_a_model_that_none_has_compiled_yet():
+    """The explorer and threaded Dask workers do. If one thread's code displaces another's, the process crashes."""
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    try:
+        with ThreadPoolExecutor(3) as pool:
+            for k in range(20):
+                circle = mediant.Model(map={"x": f"x + w - {k}/1000*sin(2*pi*x)"}, parameters={"w": 0}, angles={"x": 1})
+                scans = list(pool.map(mediant.scan, [circle] * 3, [{"w": (0.6, 0.62, 3)}] * 3))
+                assert scans[0] == scans[1] == scans[2]
+    finally:
+        sys.setswitchinterval(interval)
