@@ -20,6 +20,7 @@ from systems.jit import Floats
 from systems.system import System
 
 FIRST_STEP = 0.02
+FEWER_IN_PLANE = {True: 1, False: 2}  # doublings, by whether the model is a map
 SAME_PLACE = 1e-7
 NEUTRAL = 1e-9
 CRITICAL = 1e-5
@@ -108,11 +109,22 @@ class OrbitFamily:
         """Nothing bifurcates where an orbit grazes a kink, so a plane has no curves of that."""
         return trackers_for(self.system, self.task, len(self.task.names) == 1 and not self.is_slice)
 
+    @property
+    def depth(self) -> int:
+        """How many doublings are followed. A plane has ten slices, and its curves cost more than branches do."""
+        asked, is_planar = self.task.options.doublings, self.is_slice or len(self.task.names) == 2
+        return max(asked - is_planar * FEWER_IN_PLANE[self.system.equations.discrete], min(asked, 1))
+
     def offer(self, starts: Iterable[Start]) -> Iterator[Seed]:
         for start in starts:
             self.queue.append(start)
             while self.queue:
                 yield Seed(self.queue.popleft())
+
+    def forget_seeds(self, kept: int) -> None:
+        """Drop those that a curve queued, when it turns out to be a copy."""
+        while len(self.queue) > kept:
+            self.queue.pop()
 
     def explore(self, start: Start) -> tuple[list[Row], tuple[End, End]]:
         """All the rows of a curve, with the special ones named."""

@@ -92,8 +92,7 @@ class Orbits(OrbitFamily):
         rows, (first, last) = self.explore(start)
         path = Path(start.tracker, "cycle", rows, (first.kind, last.kind))
         if len(rows) < 2 or any(self._is_copy(path, old) for old in self.paths):
-            while len(self.queue) > queued:
-                self.queue.pop()
+            self.forget_seeds(queued)
             return None
         return self.report(path, start.cycle)
 
@@ -165,11 +164,11 @@ class Orbits(OrbitFamily):
             done.end = End("sliding", cycle)
 
     def _may_double(self, start: Start, is_stable: bool) -> bool:
-        depth = self.task.options.doublings
+        depth = self.depth
         shallow = min(depth, max(depth - SHALLOWER, 1))
         if start.doublings >= depth:
             self.task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
-        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED * 2 ** (depth - self.is_slice)):
+        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED * 2**depth):
             self.task.warn(f"Period doublings were followed to a length of {longest}. Raise doublings to go further.")
         elif not is_stable and start.doublings >= shallow:
             self.task.warn(

@@ -23,6 +23,7 @@ from systems.jit import Floats
 NEAR = 1e-4  # A curve must pass this near the point that seeds it.
 ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
 SAME_PERIOD = 1e-6
+ROUGH = 5e-4
 NO_LENGTH = 1e-6
 EDGE = 1e-7
 AMPLITUDES = (0.02, 0.005)  # of the doubled orbits from which a generalized flip's fold curve is taken up
@@ -40,6 +41,8 @@ class OrbitCurves(OrbitFamily):
             return
         if landmark.kind == "branch-point":
             self.task.warn("Curves of branch points of periodic orbits were not followed.")
+        if landmark.kind == "flip" and spot.cycle.name.length >= 2**self.depth:
+            self.task.warn(f"Period doublings were followed to a depth of {self.depth}. Raise doublings to go further.")
         if spot.condition is None:
             return
         tracker = next(t for t in self.trackers if t.stroboscope.section == spot.tracker.stroboscope.section)
@@ -56,7 +59,13 @@ class OrbitCurves(OrbitFamily):
 
     def follow(self, seed: Seed) -> Trace | None:
         start: Start = seed.solution
+        queued = len(self.queue)
         rows, (first, last) = self.explore(start)
+        # Beside a degenerate corner a known curve may have gone unrecognised.
+        middle = next((row for row in rows[len(rows) // 2 :] if row.cycle.tangent is not None), None)
+        if middle and self.knows(Seed(Start(start.tracker, middle.cycle, middle.along))):
+            self.forget_seeds(queued)
+            return None
         path = Path(start.tracker, kind_of(start.tracker, start.along), rows, (first.kind, last.kind))
         places = (path.parameters - self.task.lower) / start.tracker.ranges
         # Where a range starts from zero the model tends to be degenerate, and every condition holds at once.
@@ -67,6 +76,18 @@ class OrbitCurves(OrbitFamily):
         trace = self.report(path, start.cycle)
         trace.landmarks += corners
         return trace
+
+    def landmark(self, tracker: Tracker, row: Row, on: str) -> Landmark:
+        """Two borders or grazes that meet tangentially place their corner only roughly, each in its own way."""
+        new = super().landmark(tracker, row, on)
+        if new.details.get("meets") not in ("border and border", "graze and graze"):
+            return new
+        for old in self.task.landmarks:
+            gaps = np.subtract(list(old.parameters.values()), row.cycle.parameters) / tracker.ranges
+            is_alike = old.details == new.details and math.isclose(old.period or 0, row.cycle.period, rel_tol=ROUGH)
+            if is_alike and np.abs(gaps).max() < ROUGH:
+                return old
+        return new
 
     def signature(self, tracker: Tracker, cycle: Cycle, shape: Outline) -> Floats:
         return self.task.scales * math.log(cycle.period)

@@ -28,8 +28,10 @@ ON_KINK = 1e-6
 CLOSES = 1e-5
 PEEK = 4  # steps
 BACKTRACK = 10
-FIRST_BUDGET = 100
-CRAWL_ROWS, CRAWL = 25, 1e-2  # A curve that gains less than this in so many steps has stalled.
+CHUNK = 100  # steps
+NEAR_START = 5e-3
+CRAWL_ROWS = 25
+CRAWL = {True: 1e-3, False: 1e-2}  # A curve that gains less in so many rows has stalled; a map's steps are cheap.
 CORNER_STEP = 2e-4  # The engine would crawl into a corner, so it is stopped short of it.
 DETOURS = (1e-2, 3e-2, 4e-3)
 
@@ -77,14 +79,35 @@ def _has_corners(tracker: Tracker, along: int) -> bool:
 
 def _whole_stretch(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk | None:
     """The compiled engine cannot be interrupted, so it is given more steps only while they get somewhere."""
-    most = tracker.control.budget
-    budget = min(FIRST_BUDGET, most)
-    while (done := _stretch(tracker, start, along, first_step, budget)) and done.end.kind == "budget" and budget < most:
-        last, earlier = done.rows[-1].cycle, done.rows[-1 - min(len(done.rows) - 1, CRAWL_ROWS)].cycle
-        if _apart(tracker, last, earlier) < CRAWL:
+    most, unbroken = tracker.control.budget, 0
+    spent = min(CHUNK, most)
+    done = _stretch(tracker, start, along, first_step, spent)
+    while done and done.end.kind == "budget" and spent < most:
+        last, recent = done.rows[-1].cycle, done.rows[-CRAWL_ROWS:]
+        gained = _apart(tracker, last, recent[0].cycle)
+        if gained < CRAWL[tracker.code.discrete]:
             return replace(done, end=End("stalled", last))
-        budget = min(5 * budget, most)
+        if (
+            _is_far(tracker, last)
+            and np.abs((last.parameters - recent[0].cycle.parameters) / tracker.ranges).max() < STILL
+        ):
+            return replace(done, end=End("unbounded", last))
+        budget = min(CHUNK, most - spent)
+        spent += budget
+        if spent > 2 * unbroken and _passes_its_start(tracker, done.rows[CHUNK // 2 :], start):
+            done, unbroken = _stretch(tracker, start, along, first_step, spent), spent  # Only so can it close.
+        elif more := _stretch(tracker, last, along, gained / len(recent), budget):
+            done = Walk(done.rows + more.rows[1:], more.end)
+        else:
+            return replace(done, end=End("stalled", last))
     return done
+
+
+def _passes_its_start(tracker: Tracker, rows: list[Row], start: Cycle) -> bool:
+    """As far as the parameters and the period can tell."""
+    places = np.array([[*row.cycle.parameters, row.cycle.period] for row in rows]).reshape(-1, PARAMETERS + 1)
+    offsets = (places - [*start.parameters, start.period]) / [*tracker.ranges, start.period]
+    return len(rows) > 1 and bool(nearest_on(offsets, np.zeros((1, PARAMETERS + 1)))[0][0] < NEAR_START)
 
 
 def _apart(tracker: Tracker, a: Cycle, b: Cycle) -> float:
@@ -229,7 +252,7 @@ def _is_near_one(tracker: Tracker, cycle: Cycle) -> bool:
 def _concluded(tracker: Tracker, done: Walk) -> Walk:
     """Name an end that the engine could not reach, or that only the cut of an orbit has."""
     last = done.rows[-1]
-    if done.end.kind in ("stalled", "budget") and (np.abs(last.cycle.state) > FAR * tracker.scales).any():
+    if done.end.kind in ("stalled", "budget") and _is_far(tracker, last.cycle):
         return replace(done, end=End("unbounded", last.cycle))
     if done.end.kind == "stalled" and _has_slowed(tracker, done.rows):
         return replace(done, end=End("long-period", last.cycle))
@@ -240,6 +263,10 @@ def _concluded(tracker: Tracker, done: Walk) -> Walk:
         if speed < TANGENTIAL and last.along != (graze := tracker.margin_test(leg, ARRIVAL)):
             return replace(done, end=End("graze", last.cycle, graze))
     return done
+
+
+def _is_far(tracker: Tracker, cycle: Cycle) -> bool:
+    return bool((np.abs(cycle.state) > FAR * tracker.scales).any())
 
 
 def _has_slowed(tracker: Tracker, rows: list[Row]) -> bool:
