@@ -1,7 +1,8 @@
 """The family of cycles: where its branches start, and how a branch that has been followed is recognised."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from continuation.cycles import singular
 from continuation.cycles.branch import REPEATS, CycleProblem
 from continuation.cycles.field import Field
+from continuation.cycles.gaps import probes
 from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import ON_LEVEL, holding, holding_mode
@@ -68,7 +70,8 @@ class Cycles:
     def search(self) -> Iterator[Seed]:
         task, unsettled = self.task, []
         # Short orbits go first, so that doublings are counted from the start of their cascade.
-        for outcome in sorted(self._simulations(), key=lambda outcome: outcome.returns):
+        first = sorted(self._simulations(SAMPLES), key=lambda outcome: outcome.returns)
+        for outcome in chain(first, self._simulations(probes(task, SAMPLES), most=1)):
             rough = outcome.guess(0, meshings=0)
             if outcome.gap < SETTLED and any(path.looks_stable(rough) for path in self.paths):
                 continue
@@ -152,11 +155,11 @@ class Cycles:
     def _allowance(self) -> float:
         return BRANCH_WORK * self.task.options.max_branches
 
-    def _simulations(self) -> Iterator[Outcome]:
-        for share in SAMPLES:
+    def _simulations(self, shares: Iterable[float], most: int = MOST_KICKS + 1) -> Iterator[Outcome]:
+        for share in shares:
             parameters = self.task.lower + share * (self.task.upper - self.task.lower)
             rests, states = self._starts(parameters)
-            for state in states:
+            for state in states[-most:]:
                 self.task.tick()
                 if (outcome := simulate(self.system, parameters, state, rests)) and len(outcome.starts):
                     yield outcome

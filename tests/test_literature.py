@@ -1,0 +1,241 @@
+"""Models from the literature, run with default settings. Their files are in literature/.
+
+Special points are checked against closed forms, against SciPy on equations typed anew, or against AUTO-07p's values.
+"""
+
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from scipy.linalg import expm
+from scipy.optimize import brentq, fsolve
+from scipy.special import logit
+
+import mediant
+
+MODELS = Path(__file__).parent / "literature"
+UNFINISHED = {"budget", "stalled", "interrupted"}
+
+
+def diagram(name, **vary):
+    found = mediant.diagram(MODELS / f"{name}.toml", vary)
+    assert not UNFINISHED & {end for branch in found.branches for end in branch.ends}
+    return found
+
+
+def points(found, kind):
+    """By rising parameter."""
+    return sorted((p for p in found.special if p.kind == kind), key=lambda p: list(p.parameters.values()))
+
+
+def places(found, kind):
+    return np.array([value for point in points(found, kind) for value in point.parameters.values()])
+
+
+def curves(found, kind):
+    return [branch for branch in found.branches if branch.kind == kind]
+
+
+def exactly(values):
+    return pytest.approx(np.ravel(values), rel=1e-8, abs=1e-9)
+
+
+def roots(function, lower, upper):
+    grid = np.linspace(lower, upper, 2001)
+    signs = np.sign(function(grid))
+    return np.array([brentq(function, *grid[k : k + 2], xtol=1e-14) for k in np.flatnonzero(signs[1:] != signs[:-1])])
+
+
+def multipliers(advance, state):
+    """Those of a fixed point of a map, by central differences."""
+    state = np.array(list(state.values()))
+    assert advance(state) == pytest.approx(state, rel=1e-7, abs=1e-8)
+    kicks = 1e-6 * np.eye(len(state))
+    return np.linalg.eigvals([(advance(state + kick) - advance(state - kick)) / 2e-6 for kick in kicks])
+
+
+def flow(field, duration):
+    return lambda state: solve_ivp(field, (0, duration), state, "DOP853", rtol=1e-12, atol=1e-13).y[:, -1]
+
+
+def test_selkov_oscillates_between_two_hopf_points():
+    found = diagram("selkov", b=(0, 1.2))
+    assert places(found, "hopf") == exactly(np.sqrt([0.12, 0.72]))
+    (cycles,) = curves(found, "cycle")
+    assert cycles.ends == ("hopf", "hopf")
+    assert cycles.points["stable"][1:-1].all()
+
+
+def test_enrichment_lets_the_predator_in_and_then_unsettles_it():
+    found = diagram("rosenzweig-macarthur", K=(0.1, 10))
+    assert [(point.kind, point.parameters["K"]) for point in found.special] == [
+        ("branch-point", pytest.approx(1, rel=1e-8)),
+        ("hopf", pytest.approx(3, rel=1e-8)),
+    ]
+    assert curves(found, "cycle")[0].ends == ("hopf", "range")
+
+
+def test_goodwin_needs_a_loop_gain_of_eight():
+    (hopf,) = diagram("goodwin", n=(1, 20)).special
+    assert [hopf.parameters["n"]] == exactly(roots(lambda n: (8 / (n - 8)) ** (1 / n) - (1 - 8 / n) / 0.4**3, 8.1, 20))
+    assert [hopf.period] == exactly(2 * np.pi / (0.4 * np.sqrt(3)))
+
+
+def test_the_toggle_switch_is_bistable_inside_a_cusp():
+    found = diagram("toggle", a=(0, 10), b=(0, 10))
+    assert places(found, "cusp") == exactly([2, 2])
+    (folds,) = found.branches
+    u, v = folds.points["u"], folds.points["v"]
+    assert 4 * u**2 * v**2 == exactly((1 + u**2) * (1 + v**2))
+
+
+def test_montbrio_has_the_published_fold_curve():
+    def fold(r):
+        return -((np.pi * r) ** 2) - 3 / (2 * np.pi * r) ** 2, 2 * np.pi**2 * r + 1 / (2 * np.pi**2 * r**3)
+
+    found = diagram("montbrio", eta=(-10, 0), J=(0, 25))
+    assert places(found, "cusp") == exactly(fold(0.75**0.25 / np.pi))
+    (folds,) = [curve.points for curve in curves(found, "fold") if curve.points["r"][0] > 0]
+    assert np.ravel([folds["eta"], folds["J"]]) == exactly(fold(folds["r"]))
+
+
+def test_duffing_jumps_at_two_frequencies():
+    found = diagram("duffing", omega=(0.2, 3))
+    assert [point.kind for point in found.special] == ["cycle-fold"] * 2
+    for point in found.special:
+        omega = point.parameters["omega"]
+
+        def field(t, u, omega=omega):
+            return u[1], -0.1 * u[1] - u[0] - u[0] ** 3 + 0.3 * np.cos(omega * t)
+
+        assert multipliers(flow(field, 2 * np.pi / omega), point.state).max() == pytest.approx(1, abs=1e-5)
+
+
+def test_wilson_cowan_has_four_takens_points_and_a_symmetric_plane():
+    def slope_of_i(e):  # where the trace is zero, given the slope e = E (1 - E)
+        return 1 - 5 * e
+
+    def rates(slope):
+        return 0.5 + np.array([-1, 1]) * np.sqrt(0.25 - slope)
+
+    (e,) = roots(lambda e: (10 * e - 1) * (2 * slope_of_i(e) - 1) + 100 * e * slope_of_i(e), 0.15, 0.2)
+    wanted = [(logit(E) - 10 * E + 10 * J, logit(J) - 10 * E - 2 * J) for E in rates(e) for J in rates(slope_of_i(e))]
+    found = diagram("wilson-cowan", P=(-8, 8), Q=(-12, 0))
+    assert places(found, "bogdanov-takens") == exactly(sorted(wanted))
+    assert [curve.ends for curve in curves(found, "homoclinic")] == [("bogdanov-takens", "saddle-node-loop")] * 4
+    for kind, count in {"cusp": 2, "bautin": 2, "saddle-node-loop": 4}.items():
+        pairs = places(found, kind).reshape(count, 2)
+        assert np.ravel(pairs + pairs[::-1]) == pytest.approx([0, -12] * count, abs=1e-7)
+
+
+def test_jansen_rit_matches_auto():
+    found = diagram("jansen-rit", p=(-100, 400))
+    assert places(found, "fold") == exactly([-41.301410488, 113.58627321])
+    assert places(found, "hopf") == exactly([-12.147492344, 89.829107955, 315.69642807])
+    assert places(found, "cycle-fold") == exactly([137.3792672])
+    assert places(found, "snic") == exactly([113.58627321])
+    assert len(found.special) == 7
+
+
+def test_the_oregonator_folds_once_on_each_canard():
+    found = diagram("oregonator", f=(0, 3))
+    assert places(found, "hopf") == exactly([0.52261379064, 2.253903207])  # AUTO's, as is the fold
+    first, _ = places(found, "cycle-fold")
+    assert [first] == exactly([0.51264449056])
+    assert len(found.special) == 4
+
+
+def test_hindmarsh_rose_has_its_bursts_of_one_to_four_spikes():
+    """The last are on a branch of their own, which is stable over a twentieth of the range."""
+    currents = [1.4, 1.8, 2.3, 2.75]
+    found = mediant.diagram(MODELS / "hindmarsh-rose.toml", {"I": (0, 6)}, at={"I": currents}, doublings=1)
+    for spikes, current in enumerate(currents, 1):
+
+        def field(_, u, current=current):
+            x, y, z = u
+            return y - x**3 + 3 * x**2 - z + current, 1 - 5 * x**2 - y, 0.006 * (4 * (x + 1.6) - z)
+
+        def spike(_, u):
+            return u[0] - 1
+
+        spike.direction = 1
+        run = solve_ivp(field, (0, 1500), [-1, -5, current], "LSODA", events=spike, rtol=1e-9, atol=1e-9)
+        period = run.t_events[0][-1] - run.t_events[0][-1 - spikes]
+        stable = [
+            branch.points["period"][np.isclose(branch.points["I"], current, rtol=1e-9) & branch.points["stable"]]
+            for branch in curves(found, "cycle")
+        ]
+        assert np.concatenate(stable) == pytest.approx([period], rel=1e-4)
+
+
+def test_ricker_doubles_where_its_multiplier_is_minus_one():
+    def conditions(unknowns, length):
+        (x, r), multiplier = unknowns, 1.0
+        for _ in range(length):
+            x, multiplier = x * np.exp(r * (1 - x)), multiplier * (1 - r * x) * np.exp(r * (1 - x))
+        return x - unknowns[0], multiplier + 1
+
+    flips = points(diagram("ricker", r=(0.5, 2.7)), "flip")
+    assert [flip.period for flip in flips] == [1, 2, 4, 8, 16]
+    assert [flip.parameters["r"] for flip in flips[:4]] == pytest.approx([2, 2.526, 2.656, 2.685], abs=1e-3)
+    for flip in flips:
+        place = [flip.state["x"], flip.parameters["r"]]
+        assert place == exactly(fsolve(conditions, np.round(place, 5), int(flip.period), xtol=1e-11))
+
+
+def test_rulkov_starts_to_burst_at_a_torus_point():
+    (torus,) = diagram("rulkov", alpha=(1, 4)).special
+    assert (torus.kind, torus.parameters["alpha"]) == ("torus", pytest.approx(2 * (1 - 0.001), rel=1e-9))
+
+
+def test_the_delayed_logistic_map_locks_to_seven_on_a_closed_branch():
+    found = diagram("delayed-logistic", r=(0.5, 2.21))
+    assert np.concatenate([places(found, "branch-point"), places(found, "torus")]) == exactly([1, 2])
+    folds = points(found, "cycle-fold")
+    assert [(fold.period, found.branches[fold.branch].ends) for fold in folds] == [(7, ("closed", "closed"))] * 2
+    for fold in folds:
+
+        def advance(state, r=fold.parameters["r"]):
+            for _ in range(7):
+                state = np.array([r * state[0] * (1 - state[1]), state[0]])
+            return state
+
+        assert multipliers(advance, fold.state).max() == pytest.approx(1, abs=1e-6)
+
+
+def test_nagumo_sato_has_every_step_in_closed_form():
+    def step(word):
+        """A point of the orbit is a/(1 - k) less the memory of its firings, and fires if it is not negative."""
+        fires = np.array([letter == "R" for letter in word])
+        weights = 0.6 ** np.arange(len(word))[::-1] / (1 - 0.6 ** len(word))
+        memory = np.array([weights @ np.roll(fires, -k) for k in range(len(word))])
+        return 0.4 * memory[fires].max(), 0.4 * memory[~fires].min()
+
+    stairs = mediant.staircase(MODELS / "nagumo-sato.toml", {"a": (-0.1, 1.1)}, max_period=8)
+    assert [s.rotation for s in stairs.steps] == sorted({Fraction(p, q) for q in range(1, 9) for p in range(q + 1)})
+    inner = stairs.steps[1:-1]
+    assert np.ravel([(s.lower, s.upper) for s in inner]) == exactly([step(s.word) for s in inner])
+    assert places(diagram("nagumo-sato", a=(-0.1, 1.1)), "border") == exactly(
+        [0, *np.ravel([step(s.word) for s in inner]), 1]
+    )
+
+
+def test_the_buck_converter_doubles_at_24_5_volts():
+    def advance(state, supply):
+        """The switch is open until the ramp passes the control voltage, and closed for the rest of the period."""
+
+        def after(state, voltage, time):
+            rest = np.array([voltage, voltage / 22])
+            return rest + expm(time * np.array([[-1 / (22 * 47e-6), 1 / 47e-6], [-1 / 20e-3, 0]])) @ (state - rest)
+
+        closing = brentq(lambda t: 8.4 * (after(state, 0, t)[0] - 11.3) - 3.8 - 4.4 * t / 4e-4, 0, 4e-4, xtol=1e-19)
+        return after(after(state, 0, closing), supply, 4e-4 - closing)
+
+    first, second = diagram("buck", E=(15, 31.5)).special
+    assert (first.kind, second.kind, round(first.parameters["E"], 1)) == ("flip", "flip", 24.5)
+    once, twice = (partial(advance, supply=point.parameters["E"]) for point in (first, second))
+    assert multipliers(once, first.state).min() == pytest.approx(-1, abs=1e-6)
+    assert multipliers(lambda state: twice(twice(state)), second.state).min() == pytest.approx(-1, abs=1e-6)
