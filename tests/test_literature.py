@@ -239,3 +239,23 @@ def test_the_buck_converter_doubles_at_24_5_volts():
     once, twice = (partial(advance, supply=point.parameters["E"]) for point in (first, second))
     assert multipliers(once, first.state).min() == pytest.approx(-1, abs=1e-6)
     assert multipliers(lambda state: twice(twice(state)), second.state).min() == pytest.approx(-1, abs=1e-6)
+
+
+def test_mihalas_niebur_fires_on_past_its_fold_until_it_grazes():
+    def current(period):
+        """At which the voltage, from its reset, meets the periodic threshold after this time."""
+        fast, slow = np.exp(-0.05 * period), np.exp(-0.01 * period)
+        return 20 / (20 * (1 - fast) - 10 + 2.5 * (slow - fast) / (1 - slow))
+
+    def arrival(period):
+        """The voltage's speed less the threshold's, which has the same height then."""
+        height = 20 * current(period) * (1 - np.exp(-0.05 * period))
+        return current(period) - 0.05 * height - 0.005 * height + 0.01 * (height - 20)
+
+    found = diagram("mihalas-niebur", I=(0, 4))
+    assert sorted(point.kind for point in found.special) == ["border", "cycle-fold", "graze"]
+    assert places(found, "border") == exactly([2])
+    assert places(found, "cycle-fold") == exactly(current(roots(lambda t: current(t + 1e-20j).imag, 40, 80)))
+    assert places(found, "graze") == exactly(current(roots(arrival, 60, 100)))
+    (cycles,) = curves(found, "cycle")
+    assert cycles.points["I"] == exactly(current(cycles.points["period"]))

@@ -166,6 +166,9 @@ class Search:
 def is_ordinary(tracker: Tracker, found: Solved) -> bool:
     """Whether a solution is a real, isolated orbit that is run through once, and no equilibrium."""
     cycle, margins = found.cycle, found.tests[tracker.margin_test(0, 0) :].reshape(len(found.cycle.legs.laps), -1)
+    # The tests allow for Newton's last correction, which is no small share of a period that has collapsed to rounding.
+    if tracker.code.autonomous and (local := tracker.linearized(cycle)):
+        margins = local.margins
     if found.margin < -REAL or not cycle.period > 0 or margins[:, [ARRIVAL, DURATION]].min() < DEGENERATE:
         return False
     is_isolated = np.abs(tracker.multipliers(cycle) - 1).min(initial=1.0) > DEGENERATE

@@ -203,7 +203,7 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
         return CLOSED
     if problem.condition != ESCAPE and remoteness(problem, point.u) > 1.0 + RETURNED:
         return UNBOUNDED
-    if shot.flow.code.autonomous:
+    if shot.flow.code.autonomous and event == STEP:  # At a fold, too, the parameter stands still.
         growth = point.notes[-1] / problem.path.points[0, -1]
         speed = abs(point.tangent[-2]) / problem.ranges[0] + abs(point.tangent[-1]) / problem.ranges[1]
         if growth > LONG or (growth > 1.2 and speed < STILL):
