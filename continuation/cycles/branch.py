@@ -130,7 +130,7 @@ class CycleProblem(Periodic):
             endings.end_if_shrunk(self, point, ("hopf",), endings.HOPF_REACHED)
         if not self.field.forced and self.ending is None:
             self._approach = endings.watch_period(self, point, self._approach)
-        if self.ending is None and not self._approach.is_square and math.isnan(self._approach.distance):
+        if self.ending is None and not self._approach.is_square and not self._approach.passages:
             endings.end_if_slowing(self)
         self.end_if_endless()
 

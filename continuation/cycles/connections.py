@@ -27,6 +27,7 @@ TAIL_BOUNDS = (0.85, 2.0)  # shares of that, outside which the tails are cut aga
 TAIL_START = 0.2  # of the greatest distance from the saddle, and of the gap between its leading eigenvalues
 THINNING = 3  # Every so many nodes are examined for that.
 TAIL_INTERVALS = 4  # in an extension
+AT_ZERO = 1e-6
 RATE_CHANGE = 0.4  # in the logarithm of the gap between the leading eigenvalues, in one step
 TAKENS_REACHED = 1e-3  # as a share of the ranges
 VANISHED = 1e-5  # the share of its largest size at which a loop has shrunk to a point
@@ -60,7 +61,6 @@ class ConnectionCurve(Collocation):
     def __init__(self, task: Task, system: System, kind: str, stable: int, periods: Floats) -> None:
         super().__init__(task, kind, Field.plain(system).with_idle_scalars(2 * system.size))
         self.stable, self.periods = stable, periods  # the number of stable eigenvalues, and the angles' periods
-        self.signed = 0  # Near a saddle at zero, a fast component is noise.
         self._variation = variational_field(system, 1, False)
 
     def saddles(self, u: Floats) -> Floats:
@@ -68,6 +68,8 @@ class ConnectionCurve(Collocation):
 
     def choose_scales(self, u: Floats, ranges: Floats, magnitudes: Floats) -> None:
         super().choose_scales(u, ranges, magnitudes)
+        # Near a saddle at zero, a fast component is noise, and has no digits to keep.
+        self.signed = self.size if (np.abs(self.saddles(u)) > AT_ZERO * magnitudes).all() else 0
         self.scales[self.size : -2] = np.tile(self.scales[: self.size], 2) * math.sqrt(2 * self.size)
 
     def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:

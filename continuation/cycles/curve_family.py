@@ -8,7 +8,7 @@ import numpy as np
 
 from continuation.cycles import saddles
 from continuation.cycles.connections import ConnectionCurve
-from continuation.cycles.curves import CycleCurve, FlipCurve, FoldCurve, TorusCurve
+from continuation.cycles.curves import CycleCurve, FlipCurve, FoldCurve, PlanarFoldCurve, TorusCurve
 from continuation.cycles.field import Field, Profile, angle_periods
 from continuation.cycles.paths import Path, is_end
 from continuation.cycles.periodic import Cycle
@@ -19,7 +19,6 @@ from continuation.family import Landmark, Seed, Task, Trace
 from systems.jit import Floats
 from systems.system import System
 
-CURVES: dict[str, type[CycleCurve]] = {curve.KIND: curve for curve in (FoldCurve, FlipCurve, TorusCurve)}
 # The sizes at which a curve is sought beside the point where its orbit is born, as shares of a natural size.
 BIRTH_SIZES = (0.05, 0.015)
 OFF_RESONANCE = 1e-3  # in the cosine of a torus bifurcation's angle
@@ -32,6 +31,8 @@ class CycleCurves:
     def __init__(self, system: System, task: Task) -> None:
         self.system, self.task, self.field = system, task, Field.plain(system)
         self.paths: list[Path] = []
+        self.fold = PlanarFoldCurve if self.field.size == 2 else FoldCurve
+        self.curves: dict[str, type[CycleCurve]] = {"cycle-fold": self.fold, "flip": FlipCurve, "torus": TorusCurve}
 
     def search(self) -> Iterator[Seed]:
         """A curve whose period grows without bound has come to lie along a homoclinic curve, however short."""
@@ -49,7 +50,7 @@ class CycleCurves:
         elif landmark.kind == "bogdanov-takens" and not is_end(landmark, "homoclinic"):
             starts = self._from_takens(state, parameters)
         elif landmark.kind == "bautin" and not is_end(landmark, "cycle-fold"):
-            starts = self._from_waves(FoldCurve, state, parameters)
+            starts = self._from_waves(self.fold, state, parameters)
         elif landmark.kind in ("zero-hopf", "hopf-hopf"):
             starts = self._from_waves(TorusCurve, state, parameters)
         else:
@@ -73,8 +74,8 @@ class CycleCurves:
             yield from self._from_loop(landmark, cycle)
         elif kind == "branch-point" or "multiplicity" in details:
             self.task.warn("Curves of branch points of cycles, and of multiple multipliers, were not followed.")
-        elif kind in CURVES:
-            curve = CURVES[kind](self.task, self.system, cycle)
+        elif kind in self.curves:
+            curve = self.curves[kind](self.task, self.system, cycle)
             guess = curve.guess(cycle, (math.cos(details["angle"]),) if kind == "torus" else ())
             yield curve, self._through(curve, guess, landmark)
         elif kind == "resonance" and abs(cosine := TorusCurve.RESONANCES[details["ratio"]]) == 1:
@@ -173,6 +174,9 @@ class CycleCurves:
             np.ptp(nodes, axis=0) + 1e-6 * self.task.scales,
         )
         found = saddles.passages(self.field, nodes, cycle.parameters, sizes, saddles.APART)
+        if landmark.kind == "homoclinic" and landmark.state:  # It may pass other saddles closely on its way.
+            own = np.array(list(landmark.state.values()))
+            found = [passage for passage in found if saddles.is_same(passage.equilibrium, own, periods, sizes)]
         if not found:
             return
         again = found[0]._replace(

@@ -30,6 +30,7 @@ NEARLY_REPEATS = 0.3  # as a share of the scales
 REPEATS = 0.03
 PRIMES = (2, 3, 5, 7, 11, 13)
 TOUCHES = 1e-7
+CANARD_LOAD = 0.7  # of an interval, from the flow's repulsion alone
 ALONG_FLOW = 0.2  # as a cosine
 NUDGE = 1e-6
 AT_SADDLE = 1e-4  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
@@ -63,10 +64,10 @@ class CycleCurve(Periodic):
     COPIES: ClassVar[int] = 1
     SHRINKS_ONTO: ClassVar[tuple[str, ...]] = ("zero-hopf", "hopf-hopf")
 
-    def __init__(self, task: Task, system: System, cycle: Cycle) -> None:
+    def __init__(self, task: Task, system: System, cycle: Cycle, field: Field | None = None) -> None:
         self.drifts = self.COPIES if self.KIND != "flip" and not system.equations.depends_on_time else 0
         super().__init__(
-            task, self.KIND, variational_field(system, self.COPIES, self.drifts > 0, self.COPIES - 1), cycle
+            task, self.KIND, field or variational_field(system, self.COPIES, self.drifts > 0, self.COPIES - 1), cycle
         )
         self.shapes = slice(self.base, self.field.size)
         self._angles = np.zeros(self.drifts)
@@ -237,14 +238,49 @@ class FoldCurve(CycleCurve):
         return super().adapt(point)
 
     def judge(self, point: Point, event: int) -> None:
-        if event == 1:
+        # On a canard the shape that folds is lost to rounding, though the parameters are not, and the tests are noise.
+        if self.COPIES and np.max(self.stiff_loads()) > CANARD_LOAD:
+            return
+        if event == 1 and abs(point.tests[1]) < spectrum.CRITICAL:
             self.note("resonance", ratio="1:1")
-        elif np.hypot(*point.tangent[-2:] / self.scales[-2:]) < STANDSTILL:
+        elif event == 0 and np.hypot(*point.tangent[-2:] / self.scales[-2:]) < STANDSTILL:
             self.note("cusp")
 
     def _turn(self, point: Point) -> None:
         motion = point.tangent[-2:] / self.scales[-2:]
         self._way = motion * math.copysign(1 / np.hypot(*motion), point.tests[0])
+
+
+class PlanarFoldCurve(FoldCurve):
+    """With one multiplier, a fold is where w' = trace J has a periodic solution.
+
+    That stays well conditioned along a canard, where a solution of the variational equation is lost to rounding.
+    """
+
+    COPIES = 0
+
+    def __init__(self, task: Task, system: System, cycle: Cycle) -> None:
+        def build() -> tuple[list[Any], ...]:
+            trace = sum(rate.diff(x) for rate, x in zip(system.equations.field, system.equations.state, strict=True))
+            return [se.Symbol("growth")], [trace], []
+
+        super().__init__(task, system, cycle, Field.extended(system, "divergence", build))
+
+    def guess(self, cycle: Cycle, extras: tuple[float, ...] = ()) -> Floats | None:
+        nodes = cycle.profile.nodes
+        return cycle.profile._replace(nodes=np.column_stack([nodes, np.zeros(len(nodes))])).unknowns(cycle.parameters)
+
+    def choose_scales(self, u: Floats, ranges: Floats, magnitudes: Floats) -> None:
+        Periodic.choose_scales(self, u, ranges, magnitudes)
+        self.sizes[self.base] = max(ranges[self.base], 1.0)
+        self.scales[self.base] = SHAPE_SIZE * self.sizes[self.base]
+
+    def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
+        ends, growth = self.close_ends(u), self.profile.nodes[:, self.base]
+        ends[self.base, -1] = growth[-1] - growth[0]
+        start = np.zeros(ends.shape[1])
+        start[self.base], start[-1] = 1.0, growth[0]
+        return np.vstack([ends, start]), None, np.zeros(0)
 
 
 class FlipCurve(CycleCurve):
@@ -261,9 +297,11 @@ class FlipCurve(CycleCurve):
         return np.array([math.asinh(self.cubic_coefficient(u) * fold * flip), flip]), others
 
     def judge(self, point: Point, event: int) -> None:
+        if abs(point.tests[event]) > spectrum.CRITICAL:
+            return  # It jumped.
         if event == 1:
             self.note("resonance", ratio="1:2")
-        elif abs(point.tests[0]) < spectrum.CRITICAL:
+        else:
             self.note("generalized-flip")
 
     def cubic_coefficient(self, u: Floats) -> float:

@@ -27,6 +27,7 @@ NEAR_SADDLE = 0.05
 AT_SADDLE = 1e-5  # Here the flow's direction is too uncertain for multipliers.
 ON_SADDLE = 1e-11
 STILL = 1e-3  # a change of the extrema in one step
+CLOSING = 0.99
 SPIRAL_TURN = 2.0  # radians round a saddle-focus added in one step; its folds come every half turn
 SNAKE_FOLDS = 8  # A branch snakes if two runs of this many folds span the same values,
 SNAKE_DRIFT = 0.1  # to within this share.
@@ -103,8 +104,8 @@ class Approach(NamedTuple):
     parameter: float = math.nan
     log_period: float = math.nan
     slope: float = math.nan  # of the parameter by the log period
-    distance: float = math.nan  # from the nearest saddle
-    spiral: float = 0.0  # the frequency of that saddle's leading eigenvalue
+    passages: tuple[saddles.Passage, ...] = ()
+    spiral: float = 0.0  # the frequency of the nearest saddle's leading eigenvalue
     is_square: bool = False  # The slope fell as the period's square in this step.
     blind: bool = False  # Bifurcations can no longer be told from noise, or from each other.
 
@@ -125,14 +126,19 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
     shapes = [problem.fingerprint(cycle)[1:].reshape(3, -1)[:2] for cycle in problem.records[-2:]]
     nodes, is_still = problem.field.nodes(point.u), (np.abs(shapes[1] - shapes[0]) < STILL * problem.sizes).all()
     found = saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, NEAR_SADDLE)
-    if nearest := min(found, key=lambda passage: passage.distance, default=None):
-        now = now._replace(distance=nearest.distance, spiral=nearest.spiral)
-        if is_still and nearest.distance < min(last.distance, saddles.APART):
+    now = now._replace(passages=tuple(found))
+    # A population's cycle can pass a saddle on an axis very closely, without coming any closer.
+    closing = [passage for passage in found if passage.distance < CLOSING * _distance(problem, passage, last)]
+    if nearest := min(closing, key=lambda passage: passage.distance, default=None):
+        now = now._replace(spiral=nearest.spiral)
+        if is_still and nearest.distance < saddles.APART:
             moved = abs(now.parameter - last.parameter)
             if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
                 now = now._replace(blind=True)
             if max(abs(slope), 0.1 * moved) < SADDLE_REACHED * span or nearest.distance < ON_SADDLE:
-                kind = saddles.connection_kind(found, problem.periods, problem.sizes)
+                kind = saddles.connection_kind(
+                    [p for p in closing if p.distance < saddles.APART], problem.periods, problem.sizes
+                )
                 _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
     elif is_still and slope * last.slope > 0:
         power, limit = np.log(slope / last.slope) / (now.log_period - last.log_period), point.u[-1:] + slope / 2
@@ -145,6 +151,13 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
             state = np.array(list(fold.state.values())) if fold else nodes[slow[0]]
             _end_on_loop(problem, "snic", fold.parameters[problem.task.names[0]] if fold else limit[0], state)
     return now
+
+
+def _distance(problem: Periodic, passage: saddles.Passage, last: Approach) -> float:
+    """How near the last step came to the same saddle."""
+    sizes = problem.sizes * (NEAR_SADDLE / saddles.APART)  # The saddle has moved with the parameter.
+    same = (p for p in last.passages if saddles.is_same(p.equilibrium, passage.equilibrium, problem.periods, sizes))
+    return max((p.distance for p in same), default=NEAR_SADDLE)
 
 
 def _end_on_loop(problem: Periodic, kind: str, parameter: float, state: Floats) -> None:

@@ -64,9 +64,12 @@ def passages(field: Field, nodes: Floats, parameters: Floats, sizes: Floats, wit
 
 def connection_kind(found: list[Passage], periods: Floats, sizes: Floats) -> str:
     """Whether a loop through these equilibria is homoclinic or heteroclinic."""
-    saddles = np.array([passage.equilibrium for passage in found if passage.distance < APART])
-    gaps = wrapped(saddles - saddles[0], periods)
-    return "heteroclinic" if (np.abs(gaps) > APART * sizes).any() else "homoclinic"
+    same = all(is_same(passage.equilibrium, found[0].equilibrium, periods, sizes) for passage in found)
+    return "homoclinic" if same else "heteroclinic"
+
+
+def is_same(a: Floats, b: Floats, periods: Floats, sizes: Floats) -> bool:
+    return bool((np.abs(wrapped(a - b, periods)) < APART * sizes).all())
 
 
 def wrapped(gaps: Floats, periods: Floats) -> Floats:
