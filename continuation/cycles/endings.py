@@ -125,32 +125,39 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
     # A canard may pass as near a saddle, with its parameter as still, but its shape goes on changing.
     shapes = [problem.fingerprint(cycle)[1:].reshape(3, -1)[:2] for cycle in problem.records[-2:]]
     nodes, is_still = problem.field.nodes(point.u), (np.abs(shapes[1] - shapes[0]) < STILL * problem.sizes).all()
-    found = saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, NEAR_SADDLE)
-    now = now._replace(passages=tuple(found))
-    # A population's cycle can pass a saddle on an axis very closely, without coming any closer.
-    closing = [passage for passage in found if passage.distance < CLOSING * _distance(problem, passage, last)]
-    if nearest := min(closing, key=lambda passage: passage.distance, default=None):
-        now = now._replace(spiral=nearest.spiral)
-        if is_still and nearest.distance < saddles.APART:
-            moved = abs(now.parameter - last.parameter)
-            if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
-                now = now._replace(blind=True)
-            if max(abs(slope), 0.1 * moved) < SADDLE_REACHED * span or nearest.distance < ON_SADDLE:
-                kind = saddles.connection_kind(
-                    [p for p in closing if p.distance < saddles.APART], problem.periods, problem.sizes
-                )
-                _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
-    elif is_still and slope * last.slope > 0:
-        power, limit = np.log(slope / last.slope) / (now.log_period - last.log_period), point.u[-1:] + slope / 2
+    now = now._replace(passages=tuple(saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, NEAR_SADDLE)))
+    if is_still and slope * last.slope > 0:
+        power = np.log(slope / last.slope) / (now.log_period - last.log_period)
         now = now._replace(is_square=abs(power + 2) < SNIC_POWER)
-        if not (now.is_square and last.is_square and abs(slope) < SNIC_REACHED * span):
-            return now
-        slow = saddles.slow_nodes(problem.field.sample(nodes, point.u[-1:])[0], problem.sizes)
-        if slow and not problem.has_level_before(point, limit):
-            fold = problem.known(("fold",), limit, nodes[slow[0]], HOPF_REACHED, NEAR_SADDLE)
-            state = np.array(list(fold.state.values())) if fold else nodes[slow[0]]
-            _end_on_loop(problem, "snic", fold.parameters[problem.task.names[0]] if fold else limit[0], state)
+    if now.is_square and last.is_square:
+        if abs(slope) < SNIC_REACHED * span:
+            _end_on_fold(problem, point, point.u[-1:] + slope / 2)
+        return now
+    # A population's cycle can pass a saddle on an axis very closely, without coming any closer.
+    closing = [passage for passage in now.passages if passage.distance < CLOSING * _distance(problem, passage, last)]
+    if not closing:
+        return now
+    nearest, moved = min(closing, key=lambda passage: passage.distance), abs(now.parameter - last.parameter)
+    now = now._replace(spiral=nearest.spiral)
+    if is_still and nearest.distance < saddles.APART:
+        if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
+            now = now._replace(blind=True)
+        allowed = SADDLE_REACHED if nearest.distance > ON_SADDLE else HOPF_REACHED
+        if max(abs(slope), 0.1 * moved) < allowed * span:
+            close = [passage for passage in closing if passage.distance < saddles.APART]
+            kind = saddles.connection_kind(close, problem.periods, problem.sizes)
+            _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
     return now
+
+
+def _end_on_fold(problem: Periodic, point: Point, limit: Floats) -> None:
+    nodes = problem.field.nodes(point.u)
+    slow = saddles.slow_nodes(problem.field.sample(nodes, point.u[-1:])[0], problem.sizes)
+    if slow and not problem.has_level_before(point, limit):
+        folds = (problem.known(("fold",), limit, nodes[node], HOPF_REACHED, NEAR_SADDLE) for node in slow)
+        fold = next(filter(None, folds), None)
+        state = np.array(list(fold.state.values())) if fold else nodes[slow[0]]
+        _end_on_loop(problem, "snic", fold.parameters[problem.task.names[0]] if fold else limit[0], state)
 
 
 def _distance(problem: Periodic, passage: saddles.Passage, last: Approach) -> float:

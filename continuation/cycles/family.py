@@ -15,7 +15,7 @@ from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import ON_LEVEL, holding, holding_mode
 from continuation.cycles.scout import way_back
-from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, simulate
+from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, nears_zero, simulate
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave
 from continuation.engine import Point
@@ -77,7 +77,8 @@ class Cycles:
                 continue
             seed = next(self._regular(outcome.guess(0)), None) if outcome.gap < SETTLED else None
             logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
-            if outcome.gap < SURELY_CLOSED and (seed is None or (np.abs(logarithms) < NEUTRAL).any()):
+            is_lost = seed is None and not any(len(path.crossings(outcome.parameters)) for path in self.paths)
+            if outcome.gap < SURELY_CLOSED and (is_lost or (np.abs(logarithms) < NEUTRAL).any()):
                 task.warn(NOT_ISOLATED)
             elif seed and (logarithms.real < CRITICAL).all():
                 yield seed
@@ -192,6 +193,9 @@ class Cycles:
         cycle, before = problem.record(point), np.ptp(guess.profile.nodes, axis=0)
         if not self.field.forced and (np.ptp(cycle.profile.nodes, axis=0) <= 1e-3 * before).all():
             return  # It has collapsed onto an equilibrium.
+        moving = np.ptp(cycle.profile.nodes, axis=0) >= problem.sizes
+        if nears_zero(self.system, cycle.doubled().profile.nodes * moving, 0.0):
+            return  # Only the mesh's errors let it cross zero.
         for times in (k for k in range(LONGEST_ORBIT, 1, -1) if 3 * k < self.field.count(point.u)):
             if part := cycle.part(times, REPEATS * problem.sizes):
                 yield from self._regular(part, origin)

@@ -18,6 +18,8 @@ from systems.trajectory import Pieces, integrate
 
 TOLERANCE = 1e-7
 GUESS_TOLERANCE = 1e-5  # of a guess's mesh, which must not chase the simulation's own errors
+DIP = 1e-4  # A population that falls to this share of its peak
+FINE_TOLERANCE = 1e-14  # needs this.
 FIRST_SPAN = 100.0  # in units of the fastest time scale at the start
 FIRST_PERIODS = 16  # of the forcing
 ROUND_STEPS = 400  # Each round of simulation aims at this many steps, and at twice the span of the last at least.
@@ -57,12 +59,12 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
     periods = angle_periods(system, parameters)[0][:n]
     forcing = _forcing_period(system, arguments)
     span = FIRST_PERIODS * forcing if system.equations.depends_on_time else _first_span(system, arguments)
-    steps, travel = 0, np.zeros(n)
+    steps, travel, tolerance = 0, np.zeros(n), TOLERANCE
     for _ in range(MOST_ROUNDS):
         try:
             if not 0 < span < math.inf:
                 return None
-            run = integrate(system, arguments, span, times=np.zeros(0), tolerance=TOLERANCE)
+            run = integrate(system, arguments, span, times=np.zeros(0), tolerance=tolerance)
         except ComputationError:
             return None
         pieces, final, steps = run.pieces, run.final, steps + len(run.pieces.starts)
@@ -70,6 +72,9 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
         travel = np.maximum(travel, extent(states)[0])
         if not forcing and _rests(states[np.searchsorted(pieces.starts, span / 2, "right") - 1 :], travel, rests):
             return None
+        if tolerance == TOLERANCE and nears_zero(system, states[len(states) // 2 :], DIP):
+            tolerance = FINE_TOLERANCE
+            continue
         times, gaps = _strobes(pieces, states, span, forcing, periods) if forcing else _returns(pieces, states, periods)
         settled = bool((gaps < SETTLED).any())
         if settled or steps > MOST_STEPS:
@@ -102,6 +107,19 @@ def guess_from(
         nodes = np.column_stack([nodes, Profile.of(lambda t: t / forcing, profile.durations).nodes])
     turns = np.round((nodes[-1] - nodes[0]) / np.where(periods > 0, periods, math.inf)).astype(np.int64)
     return Cycle(profile._replace(nodes=nodes), parameters, turns)
+
+
+def nears_zero(system: System, states: Floats, share: float) -> bool:
+    """Whether a variable that cannot change sign, such as a population, falls below a share of its peak and recovers."""
+    equations = system.equations
+    pairs = zip(equations.field, equations.state, strict=True)
+    barred = system.once("zero is invariant", lambda: [rate.subs({x: 0}) == 0 for rate, x in pairs])
+    for values in states.T[: system.size][barred]:
+        peak = values[np.abs(values).argmax()]
+        low = np.flatnonzero(values / peak < share)
+        if len(low) and (values[low[0] :] / peak > 0.5).any():
+            return True
+    return False
 
 
 def _forcing_period(system: System, arguments: Floats) -> float:
