@@ -11,7 +11,7 @@ from continuation.cycles.field import Field
 from continuation.cycles.floquet import Logarithms
 from continuation.cycles.paths import Junctions
 from continuation.cycles.periodic import Cycle, Periodic
-from continuation.cycles.problem import SAME, holding
+from continuation.cycles.problem import SAME
 from continuation.engine import STEP, Point
 from continuation.family import Landmark, Task
 from systems.jit import Floats
@@ -241,10 +241,8 @@ class CycleProblem(Periodic):
     def _flip_near(self, half: Cycle) -> Landmark | None:
         """The flip at which a doubled branch ends, by the secant method on its parent, where it is a regular point."""
         parent, u = self._sibling(half), half.unknowns
-        if not parent.linearize(u):
+        if (row := parent.row_along(u)) is None:
             return None
-        direction = parent.solve(holding(-1)(u), 0.0)[1]
-        row = parent.weights(u) * direction / parent.length(direction)
         old, new, step = None, parent.settle(u, row), NUDGE
         for _ in range(singular.ITERATIONS):
             if new and old:

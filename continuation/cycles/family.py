@@ -29,6 +29,7 @@ from systems.trajectory import integrate
 SAMPLES = (0.513, 0.017, 0.987, 0.261, 0.757, 0.139, 0.883, 0.389, 0.631)
 KICK = 1e-2  # away from an unstable equilibrium, as a share of each variable's size
 MOST_KICKS = 4  # at one value of the parameter
+PAST_FOLD = 2e-2
 FIRST_STEP = 2e-3  # away from a singular point
 SURELY_CLOSED = 1e-5
 NOT_ISOLATED = (
@@ -77,8 +78,7 @@ class Cycles:
                 continue
             seed = next(self._regular(outcome.guess(0)), None) if outcome.gap < SETTLED else None
             logarithms = seed.solution.point.notes.logarithms if seed else np.ones(1)
-            is_lost = seed is None and not any(len(path.crossings(outcome.parameters)) for path in self.paths)
-            if outcome.gap < SURELY_CLOSED and (is_lost or (np.abs(logarithms) < NEUTRAL).any()):
+            if outcome.gap < SURELY_CLOSED and (np.abs(logarithms) < NEUTRAL).any():
                 task.warn(NOT_ISOLATED)
             elif seed and (logarithms.real < CRITICAL).all():
                 yield seed
@@ -86,10 +86,11 @@ class Cycles:
                 unsettled.append(outcome)
         # Where nothing is seen to attract and no branch leads, the orbit's close returns find unstable cycles.
         for outcome in unsettled:
-            for k in range(len(outcome.starts)):
-                covered = any(len(path.crossings(outcome.parameters)) for path in self.paths)
-                if not (covered if self.field.forced else self.paths):
+            for k in range(len(outcome.starts) if outcome.gap >= SURELY_CLOSED else 0):
+                if not (self._covers(outcome) if self.field.forced else self.paths):
                     yield from self._regular(outcome.guess(k))
+            if outcome.gap < SURELY_CLOSED and not self._covers(outcome):
+                task.warn(NOT_ISOLATED)
         yield from self._returning()
         left = [mark for mark in self._sharp if not is_end(mark, "cycle")]
         if left:
@@ -144,6 +145,9 @@ class Cycles:
 
     def _problem(self, cycle: Cycle, **settings: float) -> CycleProblem:
         return CycleProblem(self.task, self.field, cycle, self.junctions, **settings)
+
+    def _covers(self, outcome: Outcome) -> bool:
+        return any(len(path.crossings(outcome.parameters)) for path in self.paths)
 
     def _returning(self) -> Iterator[Seed]:
         for path in self.paths:  # This list grows meanwhile.
@@ -217,6 +221,14 @@ class Cycles:
             beside = parameters + side * (self.task.upper - self.task.lower)
             if self.task.lower[0] <= beside[0] <= self.task.upper[0]:
                 yield from self._regular(replace(guess, parameters=beside))
+        # At a fold, no change of the parameter alone leads to the branch.
+        problem = self._problem(guess)
+        problem.rescale(guess.unknowns)
+        if (row := problem.row_along(guess.unknowns)) is not None and (point := problem.settle(guess.unknowns, row)):
+            for side in (PAST_FOLD, -PAST_FOLD):
+                moved = problem.settle(point.u + side * point.tangent, row)
+                if moved and self.task.lower[0] <= moved.u[-1] <= self.task.upper[0]:
+                    yield from self._regular(problem.record(moved))
 
     def _from_hopf(self, landmark: Landmark) -> Iterator[Seed]:
         state, parameters = np.array(list(landmark.state.values())), np.array([landmark.parameters[self.name]])

@@ -11,7 +11,7 @@ import numpy as np
 from continuation.cycles.condensation import STRETCH_PRICE, condense, solve_chain
 from continuation.cycles.field import Field, Profile
 from continuation.cycles.floquet import MOST_EIGENVALUES, REPELLING, divergences, local_exponents
-from continuation.cycles.gauss import DEGREE
+from continuation.cycles.gauss import DEGREE, SPAN
 from continuation.cycles.mesh import even_mesh, extent, loads, local_scales, onset_loads
 from continuation.cycles.saddles import wrapped
 from continuation.engine import Ending, Point, correct, inner
@@ -171,11 +171,17 @@ class Collocation(Tracer):
         durations, n = self.profile.durations, self.size
         if n <= 2:
             growths = divergences(self.jacobians, durations, n)
-        elif n <= MOST_EIGENVALUES and np.abs(self.links[:, :n, :n]).max() > REPELLING:
+        elif n <= MOST_EIGENVALUES and self._may_repel():
             growths = local_exponents(self.jacobians, durations, n)[:, 0]
         else:
             return 0.0
         return onset_loads(growths)
+
+    def _may_repel(self) -> bool:
+        """Whether an interval stretches much, or a variable excites itself so fast that a Gauss step would hide it."""
+        n = self.size
+        own = self.jacobians[SPAN // 2 :: SPAN, :n, :n].diagonal(axis1=1, axis2=2).max(axis=1) * self.profile.durations
+        return bool(own.max() > math.log(REPELLING) or np.abs(self.links[:, :n, :n]).max() > REPELLING)
 
     def pace(self, here: Point, there: Point) -> float:
         before, after = self.loads(here.u).max(), self.loads(there.u).max()
@@ -219,6 +225,13 @@ class Collocation(Tracer):
         """The solution in the hyperplane through `guess` that is normal to `row`."""
         point, failure = correct(self, guess, row, self.control.tolerance)
         return point if failure == Ending.NONE else None
+
+    def row_along(self, u: Floats) -> Floats | None:
+        """The normal of the hyperplane that crosses the branch squarely, near a rough solution."""
+        if not self.linearize(u):
+            return None
+        direction = self.solve(holding(-1)(u), 0.0)[1]
+        return self.weights(u) * direction / self.length(direction)
 
     def fit(self, guess: Floats | None, row_for: Callable[[Floats], Floats]) -> Point | None:
         """A solution on a fitting mesh, from a rough one. `row_for` gives the hyperplane's normal at any guess."""

@@ -110,7 +110,7 @@ def guess_from(
 
 
 def nears_zero(system: System, states: Floats, share: float) -> bool:
-    """Whether a variable that cannot change sign, such as a population, falls below a share of its peak and recovers."""
+    """Whether a variable that cannot change sign, such as a population, dips below a share of its peak."""
     equations = system.equations
     pairs = zip(equations.field, equations.state, strict=True)
     barred = system.once("zero is invariant", lambda: [rate.subs({x: 0}) == 0 for rate, x in pairs])

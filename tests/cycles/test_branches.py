@@ -103,7 +103,7 @@ def test_torus_and_branch_points_in_closed_form():
     found = diagram(Model(ode=ode, parameters={"p": 0}, start={"x": 1}), {"p": (0, 1)})
     on_cycles = [point for point in found.special if point.on == "cycle"]
     assert sorted({round(point.parameters["p"], 8) for point in on_cycles if point.kind == "torus"}) == [0.7]
-    assert [point.details["angle"] for point in on_cycles if point.kind == "torus"][0] == pytest.approx(0.6 * math.pi)
+    assert next(point.details["angle"] for point in on_cycles if point.kind == "torus") == pytest.approx(0.6 * math.pi)
     crossings = [point for point in on_cycles if point.kind == "branch-point" and abs(point.state["u"]) < 1e-6]
     crossings = [point for point in crossings if math.hypot(point.state["x"], point.state["y"]) > 0.5]
     assert [point.parameters["p"] for point in crossings] == pytest.approx([0.2], abs=1e-8)
@@ -113,8 +113,9 @@ def test_torus_and_branch_points_in_closed_form():
 
 def test_a_transcritical_branch_is_followed_on_both_sides():
     found = diagram(Model(ode=CIRCLE | {"w": "w*(p - w)"}, parameters={"p": 0}, start={"x": 1}), {"p": (-1, 1)})
-    ends = sorted(b.points["max w"][-1] for b in cycles(found) if b.ends[0] == "branch-point")
-    assert ends == pytest.approx([-1, 1], abs=1e-8) or any(np.ptp(b.points["max w"]) > 1.99 for b in cycles(found))
+    w = np.concatenate([branch.points["max w"] for branch in cycles(found)])
+    assert (w.min(), w.max()) == pytest.approx((-1, 1), abs=1e-8)
+    assert [p.parameters["p"] for p in found.special if p.on == "cycle"] == pytest.approx([0], abs=1e-8)
     assert sum(np.ptp(b.points["p"]) for b in cycles(found)) == pytest.approx(4, abs=1e-6)
 
 
@@ -240,3 +241,24 @@ def test_units_and_order_change_no_special_point(case, factors, backwards):
     assert {point.kind for point in found.special if point.on == "cycle"} == set(wanted)
     for kind, values in wanted.items():
         assert np.array(where(found, kind)) / size[name] == pytest.approx(values, abs=1e-8)
+
+
+def test_a_narrow_range_keeps_the_cycles_that_come_from_outside_it():
+    found = diagram(load("hodgkin-huxley"), {"I": (7.7, 7.85)}, doublings=0)
+    assert where(found, "flip") == pytest.approx([7.729237398, 7.8016776757], abs=1e-8)
+
+
+def test_a_loop_through_a_fold_is_not_mistaken_for_the_saddles_that_it_passes():
+    ode = {"x": "x - x*y/(1 + a*x) - x^2/100", "y": "x*y/(1 + a*x) - y - y^2/10"}
+    found = diagram(Model(ode=ode, parameters={"a": 0.3}, start={"x": 2, "y": 1}), {"a": (0.05, 0.9)})
+    assert [branch.ends for branch in cycles(found)] == [("hopf", "snic")]
+    assert where(found, "snic") == where(found, "fold")[:1]
+
+
+@pytest.mark.parametrize("kind", ["cycle-fold", "flip"])
+def test_a_saved_point_leads_back_to_its_branch(kind):
+    model, vary = load("hodgkin-huxley"), {"I": (5, 12)}
+    whole = diagram(model, vary, doublings=0)
+    point = next(point for point in whole.special if point.kind == kind)
+    again = diagram(model.set(point.parameters), vary, start=point, doublings=0)
+    assert where(again, kind) == pytest.approx(where(whole, kind), abs=1e-8)

@@ -128,3 +128,11 @@ def test_the_morris_lecar_plane_is_finished():
     ]
     assert [point.on for point in found.special if point.kind == "cusp"] == ["fold"]
     assert not found.warnings
+
+
+def test_a_curve_of_canard_folds_is_traced_once():
+    """The model's symmetry maps the curve onto itself, so it joins the two Bautin points."""
+    found = diagram(load("fitzhugh-nagumo"), {"I": (0, 0.5), "c": (0.005, 0.08)}, {"c": [0.02]})
+    marks = [point.parameters["I"] for point in found.special if point.kind == "mark" and point.on == "cycle-fold"]
+    assert [curve.ends for curve in curves(found, "cycle-fold")] == [("bautin", "bautin")]
+    assert sorted(marks) == pytest.approx([0.031594342389, 0.21122047243], abs=1e-10)
