@@ -1,7 +1,7 @@
 """Steps of a period-adding structure made from the itineraries of other steps, with nothing simulated.
 
 So a step may be narrower than rounding: its two borders are still separate, well-conditioned equations. If the map is
-increasing and has one variable the orbit is certain to exist. Otherwise its margins must show that it does.
+strictly increasing and has one variable the orbit is certain to exist. Otherwise its margins must show that it does.
 """
 
 from fractions import Fraction
@@ -32,10 +32,13 @@ def _collision(shooter: Shooter, end: End) -> _Collision:
     legs = end.cycle.legs
     leg, slot = shooter.margin_at(end.condition or 0)
     is_start = slot >= FIRST_TRIPLE and (slot - FIRST_TRIPLE) % 3 == AT_START
-    if is_start and not shooter.code.discrete and not legs.fired[leg - 1]:
+    is_start &= not shooter.code.discrete
+    is_kick = is_start and legs.fired[leg - 1] != 0
+    if is_start and not is_kick:
         leg, slot = (leg - 1) % len(legs.laps), slot - AT_START + AT_END
-    first = leg
-    while legs.laps[first - 1] == 0:
+    # A kick that just reaches a threshold collides in the iteration that the kick ends.
+    first = leg - int(is_kick)
+    while legs.laps[(first - 1) % len(legs.laps)] == 0:
         first -= 1
     return _Collision(end.cycle.rolled(first % len(legs.laps)), leg - first, slot)
 
@@ -44,7 +47,7 @@ def _between_borders(
     shooter: Shooter, guess: Cycle, conditions: tuple[int, int], axis: int, sources: tuple[End, End]
 ) -> Span | None:
     """Solve for the lower and the upper border of a guess that was made from the orbits of `sources`."""
-    is_increasing = all(end.cycle.multipliers is not None and end.cycle.multipliers[0].real >= 0 for end in sources)
+    is_increasing = all(end.cycle.multipliers is not None and end.cycle.multipliers[0].real > 0 for end in sources)
     is_certain, ends = shooter.system.size == 1 and is_increasing, []
     for condition in conditions:
         found = shooter.solve(guess, condition, 1 - axis)
@@ -86,7 +89,10 @@ def glued(shooter: Shooter, below: Span, above: Span) -> Span | None:
     (a, a_leg, a_slot), (b, b_leg, b_slot) = (_collision(shooter, end) for end in near_ends)
     parameters = a.parameters + len(b.symbols) / len(a.symbols + b.symbols) * (b.parameters - a.parameters)
     guess = _guess(shooter, joined(a.legs, b.legs), parameters, a.symbols + b.symbols)
-    conditions = (shooter.margin_test(len(a.legs.laps) + b_leg, b_slot), shooter.margin_test(a_leg, a_slot))
+    conditions = (
+        shooter.margin_test((len(a.legs.laps) + b_leg) % len(guess.legs.laps), b_slot),
+        shooter.margin_test(a_leg, a_slot),
+    )
     span = _between_borders(shooter, guess, conditions, axis, near_ends)
     slack = shooter.control.tolerance * shooter.ranges[axis]
     if span is None or span.lower < below.upper - slack or span.upper > above.lower + slack:

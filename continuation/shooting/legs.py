@@ -24,11 +24,12 @@ from systems.flow.events import (
 from systems.flow.state import CLOCK, IN_FIELD, IN_RESET, KINK, NO_GUARD, SECTION, Flow, Outcome, rescale
 from systems.jit import Floats, Integers, kernel
 
-# A leg's margins: these three, and then a triple for each guard.
+# A leg's margins: these four, and then a triple for each guard.
 DURATION = 0
 ARRIVAL = 1  # the speed at which it meets its last guard
 DEPARTURE = 2  # and leaves the surface that it started on
-FIRST_TRIPLE = 3
+CASCADE = 3  # how far a reset at its end carries the state past the threshold of the next one to fire
+FIRST_TRIPLE = 4
 AT_START, AT_END, AT_DIP = 0, 1, 2
 CLEAR = 1.0  # the value of a margin that does not apply
 
@@ -50,6 +51,7 @@ class Shot(NamedTuple):
     legs: Legs
     scales: Floats  # of the variables
     guard_scales: Floats
+    triggers: Integers  # for each reset, the guard that alone decides it, or NO_GUARD
     jacobians: Floats
     margins: Floats
     gradient: Floats  # of one margin, in the columns of `jacobians`
@@ -226,6 +228,11 @@ def _finish(shot: Shot, k: int, end: float, laps: int) -> None:
     while fired:
         fired, digit = divmod(fired, flow.code.reset_count + 1)
         jump(flow, digit - 1)
+        trigger = shot.triggers[fired % (flow.code.reset_count + 1) - 1] if fired else NO_GUARD
+        if trigger != NO_GUARD:
+            read_guards(flow)
+            depth = -flow.watch.values[trigger] / shot.guard_scales[trigger]
+            shot.margins[k, CASCADE] = min(shot.margins[k, CASCADE], depth)
     for i in range(n):
         for row in range(1, flow.rows):
             _columns(flow, jacobian[i], row, flow.y[row * n + i], laps)
@@ -260,7 +267,7 @@ def shoot(shot: Shot, nodes: Floats, k: int) -> bool:
 
 @kernel
 def has_exact_gradient(slot: int) -> bool:
-    return slot != ARRIVAL and slot != DEPARTURE
+    return slot == DURATION or slot >= FIRST_TRIPLE
 
 
 @kernel

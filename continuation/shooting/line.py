@@ -23,6 +23,7 @@ SAMPLES = 96
 NEAR_ENDS = 0.25 ** np.arange(4, 11)  # of the range: towards an end the rotation may grow without limit
 PAST_ENDS = np.array([1e-6, 1e-4, 3e-3])
 BISECTIONS = 48
+COMB = 3000  # samples among a map's irregular motion
 PATIENCE = 8
 PATTERNS = 3
 SAME_END = 1e-7
@@ -67,6 +68,7 @@ class Line:
                 (samples[k],) = self.prospector.probe(samples[k].parameters[None], patience=PATIENCE)
         self._points += [self._anchor(sample) for sample in samples if sample.rotation is not None]
         self._take([*hints, *samples, *self.prospector.probe_elsewhere(samples)])
+        self._comb_for_windows(samples)
         while len(self.spans) < MOST_STEPS and (self._probe_past_ends() or self._hunt_in_gaps()):
             self._descend()
         anchors = self._anchors()
@@ -75,6 +77,20 @@ class Line:
         self.missing = {r for r in self.missing if least < r < greatest} - {span.name.rotation for span in self.spans}
         self.spans.sort(key=lambda span: span.lower)
         return self
+
+    def _comb_for_windows(self, samples: list[Sample]) -> None:
+        """Where the motion is irregular nothing predicts the periodic windows, so a map is sampled more finely."""
+        irregular = [sample for sample in samples if self.prospector.is_irregular(sample)]
+        if len(irregular) < 2:
+            return
+        spacing = self._range / SAMPLES
+        if self.shooter.code.discrete:
+            values = np.unique([sample.parameters[self.axis] for sample in irregular])
+            parts = max(COMB // len(values), 1)
+            points = np.unique((values[:, None] + spacing * np.arange(-parts, parts + 1) / parts).round(14))
+            self._take(self.prospector.probe(self._at(points)))
+            spacing /= parts
+        self.prospector.note_irregular(irregular[0], spacing / self._range)
 
     def _at(self, values: Floats) -> Floats:
         points = np.full((len(values), 2), self.level)

@@ -51,6 +51,8 @@ class Plane:
         self.strays = {k: sample for k, sample in enumerate(samples) if self.prospector.is_seed(sample)}
         for number, sample in self.strays.items():
             self._seen[self._key_of(sample)][number] = sample
+        if len(irregular := [sample for sample in grid if self.prospector.is_irregular(sample)]) > 1:
+            self.prospector.note_irregular(irregular[0], 1 / (GRID - 1))
         spanned = self._rotations_spanned(grid)
         routine, fruitless = [] if self.prospector.is_scalar_flow else list(ROUTINE_LINES), 0
         while len(self._searched) < MOST_LINES:

@@ -24,6 +24,7 @@ NEAR = 0.01  # Any stable orbit will do as a seed, so Newton's method may be tri
 BARELY_STABLE = 1e-6  # a logarithm of a multiplier, above which an orbit is too nearly neutral to start from
 SCOUTS = 5  # along each axis
 RUNAWAY = 1e3  # A state this many times the typical size is on its way to infinity.
+CHAOTIC = 20.0  # the logarithm of the growth of a perturbation over a sample's whole run
 OTHER_STARTS = 3
 SEED = 20131004
 
@@ -66,6 +67,7 @@ class Prospector:
         self.is_scalar_flow = self.stroboscope.system.size == 1 and not code.discrete
         self.is_cut_short = False  # by the highest rotation
         self.failures: dict[Outcome, Sample] = {}
+        self._irregular = (0.0, "")
         self._random = np.random.default_rng(SEED)
         self._states = self._scout(list(vary.values()))
         self.shooter = Shooter(self.stroboscope, list(vary.values()), self._states, at)
@@ -148,6 +150,14 @@ class Prospector:
         """Whether a sample is a wanted orbit, and plainly stable."""
         return self.wants(sample.length, sample.rotation) and sample.growth < -BARELY_STABLE
 
+    def is_irregular(self, sample: Sample) -> bool:
+        """Whether a sample did not repeat, and no rotation says what lies around it."""
+        is_unsettled = sample.outcome == Outcome.FINE and not sample.length
+        return is_unsettled and (sample.rotation is None or sample.growth > CHAOTIC)
+
+    def note_irregular(self, sample: Sample, spacing: float) -> None:
+        self._irregular = max(self._irregular, (spacing, self.place(sample.parameters)))
+
     def cycle_of(self, sample: Sample) -> Cycle | None:
         return self.shooter.guess(sample.parameters, sample.state, sample.length)
 
@@ -160,6 +170,12 @@ class Prospector:
             found.append(
                 f"The search stopped at rotation {self.max_rotation:.6g}, and higher ones occur in this range. "
                 "Raise --max-rotation to include them."
+            )
+        if self._irregular[0]:
+            spacing, place = self._irregular
+            found.append(
+                f"The motion is chaotic or has a longer period in places, as at {place}. Windows there narrower than "
+                f"about {spacing:.1g} of the range may be missing: narrow the range to sample it more finely."
             )
         for outcome, sample in self.failures.items():
             cause = str(failure(outcome, 0.0)).split(" at t =")[0].split(",")[0]

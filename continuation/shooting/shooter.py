@@ -25,7 +25,7 @@ from continuation.shooting.legs import (
 from continuation.shooting.problem import Path, Shooting
 from maps.returns import Legs
 from maps.stroboscope import Record, Stroboscope
-from systems.flow.state import LARGEST_SHARE, Flow, Outcome
+from systems.flow.state import CLOCK, LARGEST_SHARE, NO_GUARD, SECTION, Flow, Outcome
 from systems.jit import Floats, Integers
 
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
@@ -160,9 +160,9 @@ class Shooter:
         return Cycle(legs, np.array(parameters, dtype=float), symbols, alphabet.name(symbols))
 
     def start_time(self, cycle: Cycle, leg: int = 0) -> float:
-        """When a leg starts, within its forcing period; in an autonomous flow, any time but 0."""
+        """When a leg starts, within its forcing period; in an autonomous flow, 0 only at a point of its map."""
         if not self.code.forced:
-            return float(self.code.autonomous)
+            return float(self.code.autonomous and not cycle.legs.fired[leg - 1])
         period = cycle.period / cycle.name.length
         return float(cycle.legs.nodes[leg - 1, -1] - cycle.legs.laps[leg - 1] * period) % period
 
@@ -347,6 +347,14 @@ class Shooter:
         slots = self.system.free_slots
         return Shooting(shot, system, path, slots, self.ranges, tests, notes, condition, level, stops_unstable)
 
+    def _triggers(self) -> Integers:
+        equations, code = self.system.equations, self.code
+        triggers = np.full(code.reset_count, NO_GUARD, dtype=np.int64)
+        for guard in np.flatnonzero(code.traits & (CLOCK | SECTION) == 0) if not code.discrete else ():
+            symbol = equations.switches[code.switch_of[guard] - code.first_switch].symbol
+            triggers[[k for k, reset in enumerate(equations.resets) if reset.holds in (symbol, 1 - symbol)]] = guard
+        return triggers
+
     def _blank(self, flow: Flow, legs: Legs) -> tuple[Shot, Condensed, Floats, Floats]:
         count, n, guards = len(legs.laps), self.system.size, len(self.code.traits)
         seeds = n + 1 + PARAMETERS
@@ -355,6 +363,7 @@ class Shooter:
             Legs(np.empty((count, n + 1)), *legs[1:]),
             self.scales,
             self._guard_scales,
+            self._triggers(),
             jacobians=np.zeros((count, n + 1, seeds + 2)),
             margins=np.empty((count, self._slots)),
             gradient=np.empty(seeds + 1),

@@ -15,7 +15,9 @@ from maps.words import Name
 MOST_ITINERARIES = 400  # on each side of a span's first
 STRICT_NOISE = 1e-10  # the error of a margin, where no theorem says that the orbit exists
 RESOLVED = 1e-12  # of the range: a narrower step cannot be told from none, unless a theorem vouches for it
-REPEATS = 1e-3
+SHRUNK = 1e-2
+REPEATS = 2e-2
+SAME_PLACE = 1e-5  # of the range
 PAST_THE_END = 1e-3
 LOOP_STEPS = 60
 
@@ -79,7 +81,11 @@ def _named(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int) ->
     end, tangent = curve.ends[side], sign * curve.tangents[side]
     if end.condition != FOLD:
         return end
-    if (half := _halved(shooter, end.cycle)) and (flip := shooter.solve(half, FLIP, 1 - axis)):
+    if _is_at_rest(shooter, end.cycle):
+        return End("hopf", end.cycle)
+    half = _halved(shooter, end.cycle)
+    flip = None if half is None else shooter.solve(half, FLIP, 1 - axis)
+    if flip and abs(flip.cycle.parameters[axis] - end.cycle.parameters[axis]) < SAME_PLACE * shooter.ranges[axis]:
         return End("flip", flip.cycle, FLIP)
     turns = abs(tangent[axis - 2]) < 1e-3 * shooter.ranges[axis]
     beyond = shooter.solve(end.cycle.at(end.cycle.unknowns + PAST_THE_END * tangent), hold(1 - axis), tangent)
@@ -90,15 +96,23 @@ def _named(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int) ->
 
 
 def _halved(shooter: Shooter, cycle: Cycle) -> Cycle | None:
-    half, count = len(cycle.symbols) // 2, len(cycle.legs.laps) // 2
-    if len(cycle.symbols) % 2 or len(cycle.legs.laps) % 2:
+    """The orbit of half the length, if this one goes round it twice."""
+    if cycle.name.length % 2:
         return None
-    nodes = cycle.legs.nodes
-    offsets = (nodes[:count] - nodes[count:]) / np.append(shooter.scales, cycle.period)
-    offsets[:, :-1] -= np.round(offsets[:, :-1]) * shooter.stroboscope.is_angle
-    if np.abs(offsets).max() > REPEATS:
-        return None
-    return shooter.guess(cycle.parameters, cycle.state, half, shooter.start_time(cycle))
+    half, time = cycle.name.length // 2, shooter.start_time(cycle)
+    record = shooter.record(cycle.parameters, cycle.state, half, time)
+    offsets = (record.final - record.points[0]) / shooter.scales
+    offsets -= np.round(offsets) * shooter.stroboscope.is_angle
+    return shooter.guess(cycle.parameters, cycle.state, half, time) if np.abs(offsets).max() < REPEATS else None
+
+
+def _is_at_rest(shooter: Shooter, cycle: Cycle) -> bool:
+    """Whether a cycle of an autonomous flow has shrunk onto an equilibrium."""
+    system = shooter.system
+    arguments = system.arguments(cycle.parameters[: len(system.free)])
+    arguments[: system.size] = cycle.state
+    travel = np.abs(system.field(arguments)[0] / shooter.scales).max() * cycle.period
+    return shooter.stroboscope.section is not None and travel < SHRUNK
 
 
 def span_near(shooter: Shooter, guess: Cycle, rotation: Fraction, axis: int) -> Span | None:
