@@ -38,6 +38,7 @@ class Controls:
         equations = pn.Column(self._editor, self._error, apply, sizing_mode="stretch_both", margin=(0, 0, 8, 0))
         self.panel = pn.Tabs(("Controls", self._settings), ("Equations", equations), sizing_mode="stretch_both")
         self._written = ""
+        self._described: mediant.Model | None = None  # by that text, whose comments stay while it is the model
         self.rebuild(view)
 
     def rebuild(self, view: View) -> None:
@@ -49,8 +50,9 @@ class Controls:
 
     def write_equations(self) -> None:
         """Bring the editor up to date, unless it holds an edit that was not applied."""
-        if self._editor.value == self._written:
+        if self._editor.value == self._written and self._described != self.view.model:
             self._editor.value = self._written = self.view.model.text
+            self._described = self.view.model
 
     def show_error(self, message: str) -> None:
         self._error.object = f'<pre style="{ERROR}background: #fdeee4">{html.escape(message)}</pre>' if message else ""
@@ -62,8 +64,8 @@ class Controls:
             self.show_error(str(error))
         else:
             self.show_error("")
+            self._written, self._described = self._editor.value, view.model
             self._rearrange(view)
-            self._written = self._editor.value
 
     def _change(self, **changes: Any) -> None:
         self.view = replace(self.view, **changes)

@@ -19,7 +19,8 @@ from mediant.explorer.lane import Lane
 from mediant.explorer.view import View
 
 NEURON = mediant.load("integrate-and-fire")
-HOPF = """[parameters]
+HOPF = """# A subcritical Hopf point
+[parameters]
 p = 0
 [ode]
 x = "p*x - y + x*(x^2 + y^2)"
@@ -136,6 +137,7 @@ def test_an_error_keeps_the_picture_and_text_stays_text(tab):
 def test_a_branch_shows_its_unstable_cycle(tab):
     edit(tab, HOPF)
     tab.until(lambda: "mediant diagram model.toml --vary p=-1:1" in tab.text(".command"))
+    assert tab.element(".editor", "textarea").get_property("value") == HOPF
     tab.click("main", -0.25, 0.5)
     tab.until(lambda: "unstable cycle" in tab.text(".facts"))
     p = float(tab.text(".facts").split()[3])
