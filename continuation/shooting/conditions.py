@@ -210,7 +210,7 @@ def difference_condition(problem: Shooting, u: Floats) -> bool:
         for i in range(len(u)):
             lengths[seed] += weights[i] * moves[seed, i] ** 2
     for seed in range(width):
-        if lengths[seed] > 1e-28 and (seed != n or problem.shot.flow.code.forced or problem.condition >= 0):
+        if lengths[seed] > 1e-28 and (seed != n or not code.discrete):
             for side in range(sides):
                 h = (1 - 2 * side) * DIFFERENCE / np.sqrt(lengths[seed])
                 for i in range(len(u)):

@@ -143,16 +143,20 @@ class Line:
         if kin and self.prospector.is_scalar_flow and sample.rotation is not None:
             return None
         modulus = np.exp(sample.growth)
-        kin = [span for span in kin if not span.curves or abs(self._modulus(span, value) - modulus) < SAME_MULTIPLIER]
+        kin = [span for span in kin if not span.curves or self._has_modulus(span, value, modulus)]
         if kin and not self.shooter.code.discrete:
             return None
         cycle = self.prospector.cycle_of(sample)
         return None if cycle is None or any(span.name == cycle.name for span in kin) else cycle
 
-    def _modulus(self, span: Span, value: float) -> float:
+    def _has_modulus(self, span: Span, value: float, modulus: float) -> bool:
+        """Whether a multiplier lies among the largest ones of a step's points around a value."""
         notes = np.concatenate([curve.notes for curve in span.curves])
-        values = np.concatenate([curve.parameters[:, self.axis] for curve in span.curves])
-        return float(np.interp(value, values, np.hypot(notes[:, 0], notes[:, self.shooter.system.size])))
+        place = np.searchsorted(np.concatenate([curve.parameters[:, self.axis] for curve in span.curves]), value)
+        around = notes[max(place - 1, 0) : place + 1, [0, self.shooter.system.size]]
+        moduli = np.hypot(*around.T)
+        least = moduli.min() if np.ptp(np.sign(around[:, 0])) == 0 else 0.0
+        return bool(least - SAME_MULTIPLIER < modulus < moduli.max() + SAME_MULTIPLIER)
 
     def _descend(self) -> None:
         """Glue the mediant between each two steps that are neighbours on the line and in the tree, and so on down."""
