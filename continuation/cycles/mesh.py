@@ -179,9 +179,9 @@ def even_mesh(durations: Floats, load: Floats) -> Floats:
         gaps[j] = 0.5 * ((durations[j - 1] if j else 0.0) + (durations[j] if j < count else 0.0))
     for way in (1, -1):
         for k in range(2 * count):  # twice round, since the orbit closes
-            j, before = way * k % count, way * (k - 1) % count
-            apart = 0.5 * (durations[j] + durations[before])
-            wanted[j + 1] = min(wanted[j + 1], wanted[before + 1] + GRADING * apart)
+            j, behind = way * k % count, way * (k - 1) % count
+            apart = 0.5 * (durations[j] + durations[behind])
+            wanted[j + 1] = min(wanted[j + 1], wanted[behind + 1] + GRADING * apart)
     wanted[0], wanted[-1] = wanted[1], wanted[-2]
     slopes, shares, total = np.empty(count + 1), np.empty(count + 1), 0.0
     for j in range(count + 1):
