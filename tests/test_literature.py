@@ -146,6 +146,7 @@ def test_the_oregonator_folds_once_on_each_canard():
     first, _ = places(found, "cycle-fold")
     assert [first] == exactly([0.51264449056])
     assert len(found.special) == 4
+    assert any("stiff canard" in warning for warning in found.warnings)
 
 
 def test_hindmarsh_rose_has_its_bursts_of_one_to_four_spikes():

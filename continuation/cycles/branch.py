@@ -21,6 +21,7 @@ FOLD, FLIP = 0, 1  # the test functions
 MULTIPLIER_MOVE = 1.2  # in one step,
 SHARP = 4e-3  # unless the step is as short as this: the multipliers of a stiff cycle cross the plane in no distance.
 SHORT = 2e-4  # A step this short is taken even if what happens in it cannot be sorted out.
+STIFF = 500.0  # e-foldings of the fastest direction in one period
 VERTICAL = 1e-8  # as a share of the range
 NUDGE = 1e-6  # along a tangent, for a difference quotient
 NEARLY_REPEATS = 1e-2  # as a share of the scales: at a branch point, the sign of a doubled branch's end
@@ -120,6 +121,11 @@ class CycleProblem(Periodic):
             return  # In a family of neutral cycles, the multiplier's sign is noise.
         if event != STEP:
             self._name("cycle-fold" if event == FOLD else "flip", point)
+            if self.size > 2 and point.notes.logarithms.real.min() < -STIFF and self.is_canard():
+                self.task.warn(
+                    "Some folds or flips lie on a stiff canard, where rounding can hide a multiplier's sign. There "
+                    "they may be missing or spurious, and have only five digits."
+                )
             self._end_if_retracing()
             if event == FOLD and self.ending is None:
                 endings.end_if_snaking(self)

@@ -30,7 +30,6 @@ NEARLY_REPEATS = 0.3  # as a share of the scales
 REPEATS = 0.03
 PRIMES = (2, 3, 5, 7, 11, 13)
 TOUCHES = 1e-7
-CANARD_LOAD = 0.7  # of an interval, from the flow's repulsion alone
 ALONG_FLOW = 0.2  # as a cosine
 NUDGE = 1e-6
 AT_SADDLE = 1e-4  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
@@ -239,7 +238,7 @@ class FoldCurve(CycleCurve):
 
     def judge(self, point: Point, event: int) -> None:
         # On a canard the shape that folds is lost to rounding, though the parameters are not, and the tests are noise.
-        if self.COPIES and np.max(self.stiff_loads()) > CANARD_LOAD:
+        if self.COPIES and self.is_canard():
             return
         if event == 1 and abs(point.tests[1]) < spectrum.CRITICAL:
             self.note("resonance", ratio="1:1")

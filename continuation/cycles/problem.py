@@ -21,6 +21,7 @@ from systems.jit import Floats, Integers
 
 # At the default tolerance: the last Legendre coefficient on an interval, as a share of the amplitude. The polynomial's
 # error is about a hundredth of this, and that of the mesh points, the period and the parameters about its square.
+CANARD_LOAD = 0.7  # of an interval, from the flow's repulsion alone
 MESH_TOLERANCE = 1e-7
 # Newton's last correction may be this many tolerances, since the error that it leaves is about its square.
 LAST_CORRECTION = 100.0
@@ -176,6 +177,10 @@ class Collocation(Tracer):
         else:
             return 0.0
         return onset_loads(growths)
+
+    def is_canard(self) -> bool:
+        """Whether the cycle, as last linearized, follows a strongly repelling stretch."""
+        return bool(np.max(self.stiff_loads()) > CANARD_LOAD)
 
     def _may_repel(self) -> bool:
         """Whether an interval stretches much, or a variable excites itself so fast that a Gauss step would hide it."""

@@ -1,6 +1,7 @@
 """What branches of equilibria share with the curves of their bifurcations: measures, borders and endings."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -101,9 +102,9 @@ class SteadyProblem(Tracer):
         else:
             self.judge(point, event)
 
+    @abstractmethod
     def judge(self, point: Point, event: int) -> None:
         """Name the point at which one of the subclass's test functions vanished, or else `drop` it."""
-        raise NotImplementedError
 
     def drop(self) -> None:
         """Take back the point last recorded."""

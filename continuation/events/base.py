@@ -1,5 +1,6 @@
 """What the branches and the curves of orbits share: their queue of seeds, their memory, and their report."""
 
+from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -95,7 +96,7 @@ def has_events(system: System) -> bool:
     return not equations.is_smooth and is_periodic and bool(system.size > 1 or equations.depends_on_time or is_circular)
 
 
-class OrbitFamily:
+class OrbitFamily(ABC):
     """Several itineraries may end at one special point, which the driver shows only once. So each curve queues the
     seeds that it gives, and they are offered straight after it."""
 
@@ -141,12 +142,13 @@ class OrbitFamily:
         self.examine(start, done)
         return done
 
+    @abstractmethod
     def examine(self, start: Start, done: Walk) -> None:
         """Name the special rows of one direction, and queue the seeds that they give."""
-        raise NotImplementedError
 
+    @abstractmethod
     def signature(self, tracker: Tracker, cycle: Cycle, shape: Outline) -> Floats:
-        raise NotImplementedError
+        """Numbers that tell an orbit from others."""
 
     def landmark(self, tracker: Tracker, row: Row, on: str) -> Landmark:
         if row.landmark:
