@@ -142,31 +142,31 @@ def test_jansen_rit_matches_auto():
 
 def test_the_oregonator_folds_once_on_each_canard():
     found = diagram("oregonator", f=(0, 3))
-    assert places(found, "hopf") == exactly([0.52261379064, 2.253903207])  # AUTO's, as is the fold
-    first, _ = places(found, "cycle-fold")
-    assert [first] == exactly([0.51264449056])
+    assert places(found, "hopf") == exactly([0.52261379064, 2.253903207])  # AUTO's, as are the folds
+    # On a canard AUTO's own values scatter by 1e-8 with the direction in which it is run.
+    assert places(found, "cycle-fold") == pytest.approx([0.51264449056, 2.3092792267], rel=1e-7)
     assert len(found.special) == 4
     assert any("stiff canard" in warning for warning in found.warnings)
 
 
 def test_hindmarsh_rose_has_its_bursts_of_one_to_four_spikes():
     """The last are on a branch of their own, which is stable over a twentieth of the range."""
-    currents = [1.4, 1.8, 2.3, 2.75]
-    found = mediant.diagram(MODELS / "hindmarsh-rose.toml", {"I": (0, 6)}, at={"I": currents}, doublings=1)
-    for spikes, current in enumerate(currents, 1):
+    drives = [1.4, 1.8, 2.3, 2.75]
+    found = mediant.diagram(MODELS / "hindmarsh-rose.toml", {"I": (0, 6)}, at={"I": drives}, doublings=1)
+    for spikes, drive in enumerate(drives, 1):
 
-        def field(_, u, current=current):
+        def field(_, u, drive=drive):
             x, y, z = u
-            return y - x**3 + 3 * x**2 - z + current, 1 - 5 * x**2 - y, 0.006 * (4 * (x + 1.6) - z)
+            return y - x**3 + 3 * x**2 - z + drive, 1 - 5 * x**2 - y, 0.006 * (4 * (x + 1.6) - z)
 
         def spike(_, u):
             return u[0] - 1
 
         spike.direction = 1
-        run = solve_ivp(field, (0, 1500), [-1, -5, current], "LSODA", events=spike, rtol=1e-9, atol=1e-9)
+        run = solve_ivp(field, (0, 1500), [-1, -5, drive], "LSODA", events=spike, rtol=1e-9, atol=1e-9)
         period = run.t_events[0][-1] - run.t_events[0][-1 - spikes]
         stable = [
-            branch.points["period"][np.isclose(branch.points["I"], current, rtol=1e-9) & branch.points["stable"]]
+            branch.points["period"][np.isclose(branch.points["I"], drive, rtol=1e-9) & branch.points["stable"]]
             for branch in curves(found, "cycle")
         ]
         assert np.concatenate(stable) == pytest.approx([period], rel=1e-4)
@@ -242,12 +242,13 @@ def test_the_buck_converter_doubles_at_24_5_volts():
     assert multipliers(lambda state: twice(twice(state)), second.state).min() == pytest.approx(-1, abs=1e-6)
 
 
-def test_mihalas_niebur_fires_on_past_its_fold_until_it_grazes():
-    def current(period):
-        """At which the voltage, from its reset, meets the periodic threshold after this time."""
-        fast, slow = np.exp(-0.05 * period), np.exp(-0.01 * period)
-        return 20 / (20 * (1 - fast) - 10 + 2.5 * (slow - fast) / (1 - slow))
+def current(period, a=0.005):
+    """At which the voltage of Mihalas and Niebur, from its reset, meets the periodic threshold after this time."""
+    fast, slow = np.exp(-0.05 * period), np.exp(-0.01 * period)
+    return 1 / (1 - fast - a * (100 - 25 * (slow - fast) / (1 - slow)))
 
+
+def test_mihalas_niebur_fires_on_past_its_fold_until_it_grazes():
     def arrival(period):
         """The voltage's speed less the threshold's, which has the same height then."""
         height = 20 * current(period) * (1 - np.exp(-0.05 * period))
@@ -260,3 +261,12 @@ def test_mihalas_niebur_fires_on_past_its_fold_until_it_grazes():
     assert places(found, "graze") == exactly(current(roots(arrival, 60, 100)))
     (cycles,) = curves(found, "cycle")
     assert cycles.points["I"] == exactly(current(cycles.points["period"]))
+
+
+def test_mihalas_niebur_has_a_curve_of_folds():
+    found = diagram("mihalas-niebur", I=(1.5, 2), a=(0.004, 0.006))
+    (folds,) = curves(found, "cycle-fold")
+    assert (folds.ends, found.warnings) == (("range", "range"), [])
+    period, a = folds.points["period"], folds.points["a"]
+    assert folds.points["I"] == exactly(current(period, a))
+    assert current(period + 1e-20j, a).imag / 1e-20 == pytest.approx(0, abs=1e-9)
