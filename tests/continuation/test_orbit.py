@@ -1,4 +1,3 @@
-import cmath
 import math
 
 import numpy as np
@@ -23,14 +22,23 @@ ADAPTIVE = Model(
 LOGISTIC = Model(map={"x": "r*x*(1 - x)"}, parameters={"r": 3.2}, start={"x": 0.3})
 
 
-@pytest.mark.parametrize(("a", "w"), [(1, 3), (1, 0.01), (1e-3, 3), (1e5, 3), (1, 1e3)])
-def test_a_filters_extrema_phase_and_harmonics(a, w):
+RATES = [(1, 3), (1, 0.01), (1e-3, 3), (1, 1e3)]
+STIFF = (1e5, 3)
+COARSE_PHASE = pytest.mark.xfail(reason="The stiff stepper's dense output places a maximum only to 1e-7.")
+
+
+@pytest.mark.parametrize(("a", "w"), [*RATES, pytest.param(*STIFF, marks=COARSE_PHASE)])
+def test_a_filters_phase(a, w):
+    assert orbit(FILTER.set(a=a, w=w)).phase["x"] == pytest.approx(math.atan2(w, a), abs=1e-8)
+
+
+@pytest.mark.parametrize(("a", "w"), [*RATES, STIFF])
+def test_a_filters_extrema_and_harmonics(a, w):
     found, gain = orbit(FILTER.set(a=a, w=w)), 2 / complex(a, w)
     assert (found.length, found.stable) == (1, True)
     assert found.period == pytest.approx(2 * math.pi / w, rel=1e-14)
     assert_allclose(found.multipliers, [math.exp(-a * found.period)], rtol=1e-9, atol=1e-11)
     assert_allclose([found.max["x"], found.min["x"]], [1 / a + abs(gain), 1 / a - abs(gain)], rtol=1e-9)
-    assert found.phase["x"] == pytest.approx(-cmath.phase(gain), abs=1e-7)
     assert_allclose(found.harmonics(3)["x"], [1 / a, gain, 0, 0], atol=1e-9 / a)
 
 

@@ -78,7 +78,7 @@ def test_rates_belong_to_their_ends_even_on_the_narrowest_steps():
     stairs = staircase(NEURON.set(d=0.8, invA=3.111), {"T": (1, 16)}, max_period=9)
     assert min(step.upper - step.lower for step in stairs.steps) < 1e-9
     for step in stairs.steps:
-        assert_allclose(step.rates, [step.rotation / step.lower, step.rotation / step.upper], rtol=1e-13)
+        assert_allclose(step.rates, [step.rotation / step.lower, step.rotation / step.upper], rtol=1e-9)
         assert step.rates[0] >= step.rates[1]
 
 

@@ -14,7 +14,7 @@ from maps.stroboscope import Stroboscope
 from mediant import ComputationError, Model, load, simulate
 from systems.flow.build import new_flow
 from systems.system import System
-from systems.trajectory import _record, _start, integrate, transition
+from systems.trajectory import _record, _started, integrate, transition
 
 
 def final(model, until):
@@ -63,7 +63,7 @@ def test_lorenz_agrees_with_scipy():
 def fixed_step_error(h, *, stiff):
     """Of a linear oscillator, on which the stiff stepper's first Newton iteration is exact."""
     system = System(Model(ode={"x": "v", "v": "-x + 3*sin(t/2)/4"}, start={"x": 1, "v": 0.5}))
-    flow = _start(new_flow(system, system.arguments(), tolerance=1e30, rows=1), False)[1]
+    flow = _started(new_flow(system, system.arguments(), tolerance=1e30, rows=1), False)
     log, flow = _record(flow._replace(h=h, longest=h, stiff=stiff, patience=10**6), 24.0, math.inf)
     assert_allclose(log.lengths, h)
     return math.dist(flow.y, (math.cos(24) + math.sin(12), math.cos(12) / 2 - math.sin(24)))
