@@ -44,20 +44,23 @@ def _with_mean(rows: Iterator[Row]) -> Iterator[Row]:
 
 
 def _auto() -> Iterator[Row]:
-    from benchmarks.diagrams import beside_auto, suite
+    from benchmarks.diagram_cases import suite
+    from benchmarks.diagrams import beside_auto
 
     return _with_mean(_diagram_row(case.name, beside_auto(case)) for case in suite())
 
 
 def _ring() -> Iterator[Row]:
-    from benchmarks.diagrams import beside_auto, by_mediant, ring, suite
+    from benchmarks.diagram_cases import ring, suite
+    from benchmarks.diagrams import beside_auto, by_mediant
 
     by_mediant(suite()[0])  # loads the kernels
     yield _diagram_row(ring().name, beside_auto(ring(), 1))
 
 
 def _pycont() -> Iterator[Row]:
-    from benchmarks.diagrams import OF_EQUILIBRIA, beside_pycont, suite
+    from benchmarks.diagram_cases import suite
+    from benchmarks.diagrams import OF_EQUILIBRIA, beside_pycont
 
     cases = [case for case in suite() if len(case.vary) == 1 and any(v[0] in OF_EQUILIBRIA for v in case.known)]
     return _with_mean(_diagram_row(case.name, beside_pycont(case)) for case in cases)

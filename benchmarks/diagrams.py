@@ -1,4 +1,4 @@
-"""Diagrams beside AUTO-07p, and their equilibria beside pycont-lite: `python -m benchmarks.diagrams [--ring] [WORD]`.
+"""Diagrams beside AUTO-07p, and their equilibria beside pycont-lite.
 
 AUTO's compilation and runs count against our model compilation and `diagram` call. Kernels are cached.
 """
@@ -7,8 +7,6 @@ import contextlib
 import io
 import math
 import resource
-import statistics
-import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -19,7 +17,7 @@ from scipy.optimize import NoConvergence
 
 import mediant
 from benchmarks import auto
-from benchmarks.diagram_cases import Case, ring, suite
+from benchmarks.diagram_cases import Case
 from systems.equations import equations_of
 from systems.system import System
 
@@ -112,32 +110,3 @@ def beside_pycont(case: Case) -> tuple[Timing, Timing]:
     return timed(lambda: by_mediant(case, equilibria_only=True), known, REPEATS), timed(
         lambda: by_pycont(case, start), known, 1
     )
-
-
-def _table(peer: str, rows: Iterable[tuple[str, tuple[Timing, Timing]]]) -> None:
-    columns = f"{'wall s':>8}{'CPU s':>8}{'error':>8}"
-    print(f"\n{'':20}{'Mediant':>24}{peer:>24}{'ratio':>16}\n{'':20}{columns}{columns}{'wall':>8}{'CPU':>8}")
-    ratios = []
-    for name, (ours, theirs) in rows:
-        ratios.append((ours.wall / theirs.wall, ours.processor / theirs.processor))
-        print(f"{name:20}{ours}{theirs}{ratios[-1][0]:8.3f}{ratios[-1][1]:8.3f}", flush=True)
-    if len(ratios) > 1:
-        wall, processor = map(statistics.geometric_mean, zip(*ratios, strict=True))
-        print(f"{'geometric mean':68}{wall:8.3f}{processor:8.3f}")
-
-
-def main(words: Sequence[str]) -> None:
-    if not auto.is_installed():
-        sys.exit("This needs AUTO-07p and gfortran: on Debian, the packages auto-07p and gfortran.")
-    wanted = [word.lower() for word in words if word != "--ring"]
-    cases = [case for case in suite() if not wanted or any(word in case.name.lower() for word in wanted)]
-    _table("AUTO-07p", ((case.name, beside_auto(case)) for case in cases))
-    if "--ring" in words:
-        _table("AUTO-07p", [(ring().name, beside_auto(ring(), 1))])
-    steady = [case for case in cases if len(case.vary) == 1 and any(value[0] in OF_EQUILIBRIA for value in case.known)]
-    _table("pycont-lite", ((case.name, beside_pycont(case)) for case in steady))
-    print(f"\npeak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
-
-
-if __name__ == "__main__":
-    main(sys.argv[1:])

@@ -21,7 +21,7 @@ SIDE_FOR_TEN_TIMES = 1581
 LARGEST_SIDE = 4000
 MAX_PERIOD = 20
 MAX_PERIOD_FOR_A_TENTH = 6
-LINEAR, QUADRATIC = "0.2 - 0.5*x", "0.2 - 0.3*x - 0.2*x^2"  # Both fall by as much from the reset to the threshold.
+LINEAR, QUADRATIC = "0.2 - 0.5*x", "0.2 - 0.3*x - 0.4*x^2"
 
 
 def neuron(leak: str = LINEAR) -> mediant.Model:

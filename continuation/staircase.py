@@ -44,12 +44,17 @@ def _step(prospector: Prospector, span: Span) -> Step:
     first, last = span.ends[:: 1 if span.lower <= span.upper else -1]  # They may agree to rounding.
     if rotation is not None or (code.autonomous and prospector.stroboscope.section is None):
         per_iteration = 1.0 if rotation is None else float(rotation)
-        rates = (_frequency(first) * per_iteration, _frequency(last) * per_iteration)
+        rates = (_frequency(prospector, first) * per_iteration, _frequency(prospector, last) * per_iteration)
     lower, upper = sorted((span.lower, span.upper))
     return Step(rotation, word, length, lower, upper, (span.ends[0].kind, span.ends[1].kind), rates)
 
 
-def _frequency(end: End) -> float:
+def _frequency(prospector: Prospector, end: End) -> float:
+    """Iterations per unit time."""
+    system = prospector.shooter.system
+    if prospector.shooter.code.forced:  # The cycle's own period is from before Newton's last correction.
+        arguments = system.arguments(end.cycle.parameters[:1])
+        return 1 / system.constants([system.equations.forcing_period], arguments)[0]
     return end.cycle.name.length / float(end.cycle.period)
 
 

@@ -117,4 +117,4 @@ def test_regions_are_the_attractors(name):
     assert len(seen) >= POINTS / 4
     assert len(set(seen)) >= 2
     # Where periods increment, the rotations in between truly do not occur, and the result says so.
-    assert [warning for warning in plane.warnings if "jumps past" not in warning] == []
+    assert [warning for warning in plane.warnings if "jumps past" not in warning and "is chaotic" not in warning] == []

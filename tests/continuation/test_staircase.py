@@ -86,7 +86,6 @@ def test_a_rate_is_the_rotation_over_the_forcing_period(narrow_steps):
         assert_allclose(step.rates, [step.rotation / step.lower, step.rotation / step.upper], rtol=1e-9)
 
 
-@pytest.mark.xfail(reason="An end's period is good only to Newton's tolerance, which is wider than these steps.")
 def test_the_rate_falls_along_even_the_narrowest_steps(narrow_steps):
     assert all(step.rates[0] >= step.rates[1] for step in narrow_steps)
 
