@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -17,6 +18,7 @@ from selenium.webdriver.support.ui import WebDriverWait
 
 CHROMEDRIVER = shutil.which("chromedriver")
 LAPTOP = {"width": 1366, "height": 720, "deviceScaleFactor": 1, "mobile": False}
+DOUBLE_CLICK_SECONDS = 0.4  # Bokeh takes two clicks within 0.3 s for a double click, wherever they fall.
 PATIENCE_SECONDS = 240  # The first picture may have to wait for kernels to compile.
 
 # Bokeh and Panel draw inside nested shadow roots, which no selector reaches into.
@@ -111,6 +113,7 @@ class Tab:
         actions.perform()
 
     def click(self, chart: str, x: float, y: float) -> None:
+        time.sleep(DOUBLE_CLICK_SECONDS)
         self.drag(self.pixel(chart, x, y))
 
     def drag(self, first: tuple[int, int], *others: tuple[int, int]) -> None:

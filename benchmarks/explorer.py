@@ -1,11 +1,10 @@
-"""How long the explorer keeps a user waiting, on the default model: `python -m benchmarks.explorer`.
+"""How long the explorer keeps a user waiting, on the default model.
 
 Each time is taken in the browser, from the user's action until the frame that shows the answer has been drawn.
 """
 
 from collections.abc import Callable
 from functools import partial
-from statistics import median
 
 from selenium.webdriver import Keys
 
@@ -58,8 +57,3 @@ def measure() -> dict[str, list[float]]:
         "click, until the staircase too": [click[1] for click in clicks],
         "new plane": planes,
     }
-
-
-if __name__ == "__main__":
-    for name, seconds in measure().items():
-        print(f"{name:40}median {median(seconds):.2f} s, worst {max(seconds):.2f} s")

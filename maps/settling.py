@@ -34,6 +34,7 @@ class Search(NamedTuple):
     anchor: Floats
     point: Floats
     vector: Floats
+    peaks: Floats
     matrix: Floats
     scratch: Floats
     pivots: Integers
@@ -186,10 +187,16 @@ def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, 
         distance = _distance(flow, search.anchor)
         if distance < near:
             _copy(flow.y, state, n)
+            _copy(flow.peaks, search.peaks, n)
+            h = flow.h
             length, rotation, exponent = _refine(walker, search, age, max(near, search.near))
             if length:
                 _copy(search.point, state, n)
                 return Outcome.FINE, length, rotation, exponent
+            # A failed attempt may have blown up, which must leave no mark on the sizes or the step.
+            _copy(search.peaks, flow.peaks, n)
+            rescale(flow, state)
+            flow.h = h
             if distance < CLOSED:
                 _nudge(flow, state)
             _move_to(walker, state, 1)

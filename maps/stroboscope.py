@@ -141,9 +141,9 @@ class Stroboscope:
     def _search(self, effort: Effort) -> Search:
         n = self.system.size
         limits = (effort.max_period, effort.iterations, effort.averaged, effort.near, float(effort.highest_count))
-        anchor, point, vector = np.zeros((3, n))
+        anchor, point, vector, peaks = np.zeros((4, n))
         matrix, scratch = np.zeros((2, n, n))
-        return Search(*limits, anchor, point, vector, matrix, scratch, np.zeros(n, dtype=np.int64))
+        return Search(*limits, anchor, point, vector, peaks, matrix, scratch, np.zeros(n, dtype=np.int64))
 
 
 def _has_windows(system: System, code: Code) -> bool:

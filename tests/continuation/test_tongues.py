@@ -162,3 +162,16 @@ def test_a_border_meets_a_flip_at_a_corner_of_the_skew_tent_map():
     assert all(sorted(edge.ends) == ["corner", "range"] for edge in edges.values())
     assert_allclose(edges["border"].points["b"], -1 - 1 / edges["border"].points["a"], rtol=1e-9)
     assert_allclose(edges["flip"].points["b"], -1 / edges["flip"].points["a"] ** 2, rtol=1e-9)
+
+
+def test_a_newton_attempt_that_blows_up_leaves_no_false_orbit():
+    """Below its unstable rest point this leak runs to minus infinity, and Newton's method can land there."""
+    model = Model(
+        ode={"x": "0.2 - 0.3*x - 0.4*x^2 + pulse(1, d)/invA"},
+        parameters={"d": 0.3, "invA": 0.5},
+        forcing={"period": 1},
+        reset=[{"when": "x >= 1", "set": {"x": 0}}],
+    )
+    plane = tongues(model, {"d": (0, 1), "invA": (0, 3.4)}, max_period=12, max_rotation=3)
+    assert len(plane.regions) == 1 + 3 * 46
+    assert [warning for warning in plane.warnings if "stopped at rotation" not in warning] == []
