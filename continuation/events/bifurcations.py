@@ -87,6 +87,8 @@ def _name_events(tracker: Tracker, rows: list[Row]) -> None:
         if 0 <= row.event < n and is_readable(tracker, row.cycle):
             condition = crossing(tracker.multipliers(row.cycle))
             is_false = condition == FOLD or (condition == TORUS and not comes_off_circle(tracker, rows, place))
+            # A pair that is still sliding along the circle towards -1 is left to `_name_flips`.
+            is_false |= condition == FLIP and distance(tracker, row.cycle, -1) > CRITICAL
             row.condition = None if is_false else condition
         elif row.event == n and (distance(tracker, row.cycle, 1) < NEARLY_ONE):
             row.condition = FOLD
