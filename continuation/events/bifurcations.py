@@ -87,8 +87,6 @@ def _name_events(tracker: Tracker, rows: list[Row]) -> None:
         if 0 <= row.event < n and is_readable(tracker, row.cycle):
             condition = crossing(tracker.multipliers(row.cycle))
             is_false = condition == FOLD or (condition == TORUS and not comes_off_circle(tracker, rows, place))
-            # A pair that is still sliding along the circle towards -1 is left to `_name_flips`.
-            is_false |= condition == FLIP and distance(tracker, row.cycle, -1) > CRITICAL
             row.condition = None if is_false else condition
         elif row.event == n and (distance(tracker, row.cycle, 1) < NEARLY_ONE):
             row.condition = FOLD
@@ -96,6 +94,16 @@ def _name_events(tracker: Tracker, rows: list[Row]) -> None:
             row.condition, row.details = row.event, {"beyond": "persists"}
         if row.condition is not None and not (last and is_repeat(tracker, last, row)):
             row.kind, last = tracker.kind_of(row.condition), row
+            if row.condition == FLIP:
+                row.cycle = _exact_flip(tracker, row.cycle)
+
+
+def _exact_flip(tracker: Tracker, cycle: Cycle) -> Cycle:
+    """Multipliers are read before Newton's last correction, so a flip located by them has that error."""
+    found = tracker.solve(cycle, FLIP, 1)
+    if found is None or tracker.norm(cycle, found.cycle.unknowns - cycle.unknowns) > SAME:
+        return cycle
+    return replace(found.cycle, tangent=cycle.tangent)
 
 
 def crossing(multipliers: np.ndarray) -> int | None:
@@ -139,7 +147,7 @@ def _name_flips(tracker: Tracker, rows: list[Row]) -> None:
             continue
         flip = tracker.locate(a.cycle, b.cycle, BRANCH, lambda cycle: determinant(tracker, cycle, -1))
         if flip and distance(tracker, flip, -1) < NEARLY_ONE:
-            insert(tracker, rows, a, Row(flip, BRANCH, 0, "flip", FLIP))
+            insert(tracker, rows, a, Row(_exact_flip(tracker, flip), BRANCH, 0, "flip", FLIP))
 
 
 def _between(rows: list[Row], a: Row, b: Row) -> list[Row]:
