@@ -77,8 +77,8 @@ class Stroboscope:
         self._is_tabulated = _has_windows(system, self.code)
         self._local = threading.local()
 
-    def new_flow(self) -> Flow:
-        return new_flow(self.system, self._arguments, section=self.section)
+    def new_flow(self, is_tangent: bool = False) -> Flow:
+        return new_flow(self.system, self._arguments, section=self.section, is_tangent=is_tangent)
 
     def guard_gradients(self, arguments: Floats) -> Floats:
         """The Jacobian of the guards at a vector of the system's arguments."""

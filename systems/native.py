@@ -46,6 +46,14 @@ def derivatives(values: Sequence[Expression], by: Sequence[Expression]) -> list[
     return found
 
 
+def along(values: Sequence[Expression], by: Sequence[Expression], changes: Sequence[Expression]) -> list[Expression]:
+    """The derivative of each value in the direction in which the symbols `by` have these `changes`."""
+    totals = [se.Integer(0)] * len(values)
+    for row, column, derivative in derivatives(values, by):
+        totals[row] += derivative * changes[column]
+    return totals
+
+
 class Compiled:
     """Compiled `values` of `arguments`, with the given entries of their Jacobian of `width` columns.
 

@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from continuation.shooting.algebra import condense, expand
-from continuation.shooting.legs import CLEAR, PARAMETERS, differentiate_margin, has_exact_gradient, shoot
-from systems.flow.driver import forget, read_constants
+from continuation.shooting.algebra import chain, condense
+from continuation.shooting.critical import hold_crossing, hold_multiplier, hold_pair
+from continuation.shooting.legs import AT_DIP, CLEAR, NEAREST, NEAREST_LEG, NEAREST_TIME, PARAMETERS, prepare, shoot
+from continuation.shooting.margins import differentiate_guard, differentiate_margin
+from systems.flow.driver import read_constants
 from systems.flow.state import Outcome
 from systems.jit import Floats, either_way, kernel
 
@@ -18,8 +20,8 @@ if TYPE_CHECKING:
 # The conditions. From 0 up, the test function of that index vanishes.
 HOLD_FIRST, HOLD_SECOND, FOLD, FLIP, TORUS = -1, -2, -3, -4, -5
 ESCAPE = -6  # The orbit is FAR away: in a piecewise-linear map that is how a multiplier reaches 1.
+CROSSING = -7  # A multiplier is 1, and two branches of orbits cross.
 
-DIFFERENCE = 1e-6  # the step for second derivatives, which steer Newton's method but do not affect its limit
 FAR = 1e9  # times the state's scale
 # Towards the tip of an Arnold tongue every phase of the orbit becomes periodic to within rounding. There the phase
 # counts for less and less, and is held in the end: the parameters stay well determined.
@@ -73,17 +75,13 @@ def sweep(problem: Shooting, u: Floats) -> bool:
     if not read_constants(flow):
         return False
     shot.time_scale = flow.constants[0] if flow.code.forced else abs(_period(problem, u))
-    for i in range(n):
-        flow.y[i] = shot.scales[i]
-    forget(flow, 0.0, 0)
-    for guard in range(len(shot.kink_nearest)):
-        shot.kink_crossings[guard], shot.kink_nearest[guard] = 0, CLEAR
+    prepare(shot)
     leg, slot = margin_of(problem)
     for k in range(len(nodes)):
         if not shoot(shot, nodes, k):
             return False
-        if k == leg and has_exact_gradient(slot):
-            differentiate_margin(shot, nodes, k, slot)
+        if k == leg:
+            differentiate_margin(shot, k, slot, problem.rates, problem.gradient)
     condense(shot, nodes, problem.system)
     return True
 
@@ -129,7 +127,7 @@ def _fill_tests(problem: Shooting) -> None:
     for guard in range(len(shot.kink_nearest)):
         # Each graze adds or removes two crossings, so this is continuous and changes sign there.
         sign = 1.0 - 2.0 * (shot.kink_crossings[guard] // 2 % 2)
-        tests[n + 1 + guard] = sign * shot.kink_nearest[guard] if shot.watches_kinks else CLEAR
+        tests[n + 1 + guard] = sign * shot.kink_nearest[guard, NEAREST] if shot.watches_kinks else CLEAR
     place = n + 1 + len(shot.kink_nearest)
     for k in range(len(shot.margins)):
         for slot in range(shot.margins.shape[1]):
@@ -172,73 +170,86 @@ def remoteness(problem: Shooting, u: Floats) -> float:
     return np.sqrt(total) / FAR
 
 
+@kernel
+def _hold_test(problem: Shooting, row: Floats) -> None:
+    """The equation for a margin, whose gradient the sweep has left, or for a kink's nearest approach."""
+    shot, system, n = problem.shot, problem.system, problem.shot.flow.size
+    leg, slot = margin_of(problem)
+    value = shot.margins[leg, slot]
+    if leg < 0:
+        guard = problem.condition - n - 1
+        nearest = shot.kink_nearest[guard]
+        leg, value = int(nearest[NEAREST_LEG]), nearest[NEAREST] if nearest[NEAREST] < CLEAR else np.nan
+        differentiate_guard(shot, leg, guard, AT_DIP, nearest[NEAREST_TIME], problem.gradient)
+    chain(system, leg, problem.gradient, row)
+    for seed in range(len(row)):
+        row[seed] += problem.gradient[n + 1 + PARAMETERS] * system.nodes[leg, n, seed]
+    row[-1] += value
+
+
+@kernel
+def _hold_remoteness(problem: Shooting, u: Floats, row: Floats) -> None:
+    shot, distance = problem.shot, remoteness(problem, u)
+    for k in range(len(shot.margins)):
+        for i in range(shot.flow.size):
+            slope = shot.legs.nodes[k, i] / (shot.scales[i] * distance * FAR) ** 2
+            for seed in range(len(row)):
+                row[seed] += slope * problem.system.nodes[k, i, seed]
+    row[-1] += np.log(distance)
+
+
 @either_way
-def _condition_value(problem: Shooting, u: Floats) -> float:
-    _read_multipliers(problem)
-    if problem.condition >= 0:
-        _fill_tests(problem)
-        return problem.tests[problem.condition]
-    n, notes = problem.shot.flow.size, problem.notes
-    if problem.condition == ESCAPE:
-        return np.log(remoteness(problem, u))
+def _hold_multipliers(problem: Shooting, u: Floats, row: Floats) -> bool:
+    shot, system, work, code = problem.shot, problem.system, problem.critical, problem.shot.flow.code
     if problem.condition == TORUS:
-        i, j = _critical(problem)
-        return (complex(notes[i], notes[n + i]) * complex(notes[j], notes[n + j])).real - 1.0
-    product = 1.0 + 0.0j
-    for i in range(n):
-        mu = complex(notes[i], notes[n + i])
-        product *= (mu - (1.0 if problem.condition == FOLD else -1.0)) * (1.0 / max(1.0, 0.5 * abs(mu)))
-    return product.real
+        _read_multipliers(problem)
+        n, notes, (i, j) = shot.flow.size, problem.notes, _critical(problem)
+        product = notes[i] * notes[j] - notes[n + i] * notes[n + j]
+        return hold_pair(work, shot, system, notes[i] + notes[j], product, row)
+    if not hold_multiplier(work, shot, system, -1.0 if problem.condition == FLIP else 1.0, row):
+        return False
+    if problem.condition == CROSSING:
+        problem.defect = hold_crossing(work, shot, system, problem.ranges)
+    elif problem.condition == FOLD and (code.counted_angle >= 0 or (code.forced and code.reset_count > 0)):
+        problem.firmness = 1.0
+        problem.firmness = _loosen_phase(problem, row, problem.weights(u))
+    return True
 
 
 @either_way
-def difference_condition(problem: Shooting, u: Floats) -> bool:
-    """Linearize a condition that involves second derivatives, by differences of the exact first ones."""
-    system, width, n = problem.system, len(problem.system.row), problem.shot.flow.size
-    value, firmness, problem.firmness = _condition_value(problem, u), problem.firmness, 1.0
-    code = problem.shot.flow.code
-    has_phase = problem.condition == FOLD and (code.counted_angle >= 0 or (code.forced and code.reset_count > 0))
-    # A nearly free phase needs central differences, as does a map's long orbit, whose sweeps cost little.
-    sides = 1 + (has_phase or code.discrete)
-    moves, lengths, slopes, weights = np.empty((width, len(u))), np.zeros(width), np.zeros(width), np.empty(len(u))
-    shifted = np.empty(len(u))
-    fill_weights(problem, u, weights)
-    for seed in range(width):
-        for j in range(width):
-            system.seeds[j] = 1.0 if j == seed else 0.0
-        expand(system, system.seeds, moves[seed])
-        for i in range(len(u)):
-            lengths[seed] += weights[i] * moves[seed, i] ** 2
-    for seed in range(width):
-        if lengths[seed] > 1e-28 and (seed != n or not code.discrete):
-            for side in range(sides):
-                h = (1 - 2 * side) * DIFFERENCE / np.sqrt(lengths[seed])
-                for i in range(len(u)):
-                    shifted[i] = u[i] + h * moves[seed, i]
-                if not sweep(problem, shifted):
-                    return False
-                slopes[seed] += (_condition_value(problem, shifted) - value) / (h * sides)
-    problem.shot.learns_steps = True
-    sweep(problem, u)
-    slopes[-1] += value
-    problem.firmness = _loosen_phase(problem, slopes, lengths) if has_phase else firmness
-    for seed in range(width):
-        system.equations[-2, seed] = slopes[seed]
+def hold_condition(problem: Shooting, u: Floats) -> bool:
+    """Fill in the condition's equation, after a sweep. False where it is undefined."""
+    n, row = problem.shot.flow.size, problem.system.equations[-2]
+    for seed in range(len(row)):
+        row[seed] = 0.0
+    if problem.condition >= 0:
+        _hold_test(problem, row)
+    elif problem.condition > FOLD:
+        axis = HOLD_FIRST - problem.condition
+        row[n + 1 + axis], row[-1] = 1.0, u[axis - PARAMETERS] - problem.level
+    elif problem.condition == ESCAPE:
+        _hold_remoteness(problem, u, row)
+    else:
+        return _hold_multipliers(problem, u, row)
     return True
 
 
 @kernel
-def _loosen_phase(problem: Shooting, slopes: Floats, lengths: Floats) -> float:
+def _loosen_phase(problem: Shooting, row: Floats, weights: Floats) -> float:
     """How firmly a fold's condition fixes the orbit's phase. If hardly at all, the condition becomes to keep it."""
-    n, monodromy = problem.shot.flow.size, problem.system.monodromy
+    n, system = problem.shot.flow.size, problem.system
     firmness, phase = 0.0, 0
     for seed in range(n + 1):
-        firmness = max(firmness, abs(slopes[seed]) / np.sqrt(lengths[seed]))
-        if abs(monodromy[seed, seed]) > abs(monodromy[phase, phase]):
+        length = 0.0
+        for k in range(len(system.nodes)):
+            for i in range(n + 1):
+                length += weights[k * (n + 1) + i] * system.nodes[k, i, seed] ** 2
+        firmness = max(firmness, abs(row[seed]) / np.sqrt(length))
+        if abs(system.monodromy[seed, seed]) > abs(system.monodromy[phase, phase]):
             phase = seed
     problem.holds_phase |= firmness < FREE_PHASE
-    problem.phase_error = slopes[-1] ** 2 / (2.0 * max(firmness, FREE_PHASE) * problem.shot.legs.laps.sum())
+    problem.phase_error = row[-1] ** 2 / (2.0 * max(firmness, FREE_PHASE) * problem.shot.legs.laps.sum())
     if problem.holds_phase:
-        for seed in range(len(slopes)):
-            slopes[seed] = 1.0 if seed == phase else 0.0
+        for seed in range(len(row)):
+            row[seed] = 1.0 if seed == phase else 0.0
     return min(max(firmness / LOOSE_PHASE, LEAST_FIRMNESS), 1.0)

@@ -85,6 +85,7 @@ class Edges:
         self.shooter, self._progress = shooter, progress
         self.of: dict[Name, list[Edge]] = defaultdict(list)
         self.failed: list[Lead] = []
+        self._middles: dict[Name, list[Floats]] = defaultdict(list)
         self._quadratic_control = shooter.control._replace(
             tolerance=max(shooter.control.tolerance, LAST_CORRECTION),
             first_step=LONGEST_STEP / 2,
@@ -95,10 +96,17 @@ class Edges:
     def scaled(self, parameters: Floats) -> Floats:
         return (parameters - self.shooter.lower) / self.shooter.ranges
 
+    def witnesses(self, key: Name) -> Floats:
+        """Points of a region from which the way to its edges has been followed, if all of those could be traced."""
+        is_whole = all(key_of(self.shooter, lead.name) != key for lead in self.failed)
+        return np.array(self._middles[key] * is_whole).reshape(-1, 2)
+
     def trace_from(self, spans: list[Span]) -> None:
         """Trace the edges through the ends of steps, and all that those lead to."""
         leads = []
         for span in spans:
+            middle = self.scaled((span.ends[0].cycle.parameters + span.ends[1].cycle.parameters) / 2)
+            self._middles[key_of(self.shooter, span.name)] += [middle] * bool(span.curves)
             across = np.array([1.0, 0.0] if span.axis else [0.0, -1.0])
             for end, heading in zip(span.ends, (across, -across), strict=True):
                 if (condition := edge_at(end)) is not None:

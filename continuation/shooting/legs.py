@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maps.returns import APPLIES_MAP, Legs
-from systems.flow.driver import apply_map, seed_sensitivities, step
+from systems.flow.driver import apply_map, forget, seed_sensitivities, step
 from systems.flow.events import (
     cross,
     flip,
@@ -33,6 +33,8 @@ FIRST_TRIPLE = 4
 AT_START, AT_END, AT_DIP = 0, 1, 2
 CLEAR = 1.0  # the value of a margin that does not apply
 
+NEAREST, NEAREST_LEG, NEAREST_TIME = 0, 1, 2  # the columns of `Shot.kink_nearest`
+
 PARAMETERS = 2  # With one free parameter the second is idle.
 OVERSHOOT = 0.05  # A leg that has run this far past its guard stops: beyond a spike's threshold lies a blow-up.
 STEPS_PER_LEG = 100_000
@@ -54,16 +56,14 @@ class Shot(NamedTuple):
     triggers: Integers  # for each reset, the guard that alone decides it, or NO_GUARD
     jacobians: Floats
     margins: Floats
-    gradient: Floats  # of one margin, in the columns of `jacobians`
     start_velocity: Floats
     first_steps: Floats  # that suited each leg when it was last shot
     step_counts: Integers
     kink_crossings: Integers
-    kink_nearest: Floats  # for each kink's guard, its local extremum nearest to zero
+    kink_nearest: Floats  # for each kink's guard: its local extremum nearest to zero, and the leg and time of that
     outcome: int = 0  # of the last leg's integration
     time_scale: float = 1.0
     watches_kinks: bool = False
-    learns_steps: bool = True
 
 
 @kernel
@@ -80,7 +80,7 @@ def _has_margins(flow: Flow, guard: int, leg_guard: int) -> bool:
 
 
 @kernel
-def _columns(flow: Flow, target: Floats, row: int, value: float, laps: int) -> None:
+def file_derivative(flow: Flow, target: Floats, row: int, value: float, laps: int) -> None:
     """File a derivative along one row of the flow under its column of `Shot.jacobians`.
 
     The leg starts at the previous end time less `laps` forcing periods, which the parameters may move.
@@ -99,14 +99,14 @@ def _columns(flow: Flow, target: Floats, row: int, value: float, laps: int) -> N
 
 
 @kernel
-def _guard_columns(flow: Flow, guard: int, target: Floats, laps: int) -> None:
+def guard_columns(flow: Flow, guard: int, target: Floats, laps: int) -> None:
     for row in range(1, flow.rows):
         value = guard_derivative(flow, guard, row) + flow.watch.gradients[guard, flow.size] * flow.timing[row]
-        _columns(flow, target, row, value, laps)
+        file_derivative(flow, target, row, value, laps)
 
 
 @kernel
-def _add_time_rows(shot: Shot) -> None:
+def add_time_rows(shot: Shot) -> None:
     """Add the derivatives by the leg's start time, and by its end time, to those that were integrated."""
     flow, n = shot.flow, shot.flow.size
     first = n + 1 + free_count(flow)
@@ -122,7 +122,7 @@ def _add_time_rows(shot: Shot) -> None:
 
 
 @kernel
-def _enter(shot: Shot, nodes: Floats, k: int) -> int:
+def enter(shot: Shot, nodes: Floats, k: int) -> int:
     """Put the flow at the start of leg k, and return the forcing periods that the previous leg ended."""
     flow, legs, n = shot.flow, shot.legs, shot.flow.size
     laps = legs.laps[k - 1] if flow.code.forced else 0
@@ -141,12 +141,13 @@ def _enter(shot: Shot, nodes: Floats, k: int) -> int:
         for i in range(n):
             shot.start_velocity[i] = flow.velocity[i]
     for guard in range(len(flow.code.traits)):
-        flow.watch.dips[guard], flow.watch.crests[guard], flow.watch.falling[guard] = np.inf, np.inf, False
+        flow.watch.dips[guard], flow.watch.falling[guard] = np.inf, False
     return laps
 
 
 @kernel
-def _travel(shot: Shot, k: int, until: float, last_guard: int) -> bool:
+def travel(shot: Shot, k: int, until: float, last_guard: int, is_replay: bool) -> bool:
+    """Integrate leg k up to a time. A replay leaves no mark on what the shot has noted."""
     flow = shot.flow
     may_overshoot = last_guard >= 0 and not flow.code.traits[last_guard] & (CLOCK | SECTION) and not flow.code.affine
     allowed = flow.budget = min(STEPS_PER_LEG, MORE_STEPS * (shot.step_counts[k] + 4))
@@ -155,7 +156,7 @@ def _travel(shot: Shot, k: int, until: float, last_guard: int) -> bool:
         shot.outcome = step(flow, until).value
         first_step = first_step or flow.h
         if shot.outcome == Outcome.FINE and flow.crossed != NO_GUARD:
-            shot.kink_crossings[flow.crossed] += 1
+            shot.kink_crossings[flow.crossed] += not is_replay
             flow.watch.falling[flow.crossed] = False
             shot.outcome = cross(flow).value
         if shot.outcome != Outcome.FINE:
@@ -164,27 +165,36 @@ def _travel(shot: Shot, k: int, until: float, last_guard: int) -> bool:
             read_guards(flow)
             if flow.watch.values[last_guard] < -OVERSHOOT * shot.guard_scales[last_guard]:
                 break
-    if shot.learns_steps and first_step:
-        shot.first_steps[k] = min(first_step, 10.0 * shot.time_scale)
-    shot.step_counts[k] = allowed - flow.budget
+    if not is_replay:
+        shot.first_steps[k] = min(first_step or shot.first_steps[k], 10.0 * shot.time_scale)
+        shot.step_counts[k] = allowed - flow.budget
     return True
 
 
 @kernel
+def start_surface(shot: Shot, k: int) -> int:
+    """The guard that leg k starts on, or NO_GUARD; after `read_guards` at its start."""
+    flow, surface, nearest = shot.flow, NO_GUARD, np.inf
+    previous = NO_GUARD if flow.code.discrete or shot.legs.fired[k - 1] else shot.legs.guards[k - 1]
+    for guard in range(len(flow.code.traits) if previous >= 0 else 0):
+        is_same_switch = flow.code.switch_of[guard] == flow.code.switch_of[previous]
+        if is_same_switch and not flow.code.traits[guard] & (CLOCK | KINK | SECTION):
+            value = flow.watch.values[guard] / shot.guard_scales[guard]
+            if value < nearest:
+                surface, nearest = guard, value
+    return surface
+
+
+@kernel
 def _start_margins(shot: Shot, k: int) -> None:
-    flow, legs, margins = shot.flow, shot.legs, shot.margins[k]
+    flow, margins = shot.flow, shot.margins[k]
     for slot in range(len(margins)):
         margins[slot] = CLEAR
-    previous = NO_GUARD if flow.code.discrete else legs.guards[k - 1]
-    stays_on_surface = previous >= 0 and not legs.fired[k - 1]
     read_guards(flow)
-    surface, nearest = NO_GUARD, np.inf
     for guard in range(len(flow.code.traits)):
-        if _has_margins(flow, guard, legs.guards[k]) and not flow.code.traits[guard] & CLOCK:
-            value = flow.watch.values[guard] / shot.guard_scales[guard]
-            margins[FIRST_TRIPLE + 3 * guard + AT_START] = value
-            if stays_on_surface and flow.code.switch_of[guard] == flow.code.switch_of[previous] and value < nearest:
-                surface, nearest = guard, value
+        if _has_margins(flow, guard, shot.legs.guards[k]) and not flow.code.traits[guard] & CLOCK:
+            margins[FIRST_TRIPLE + 3 * guard + AT_START] = flow.watch.values[guard] / shot.guard_scales[guard]
+    surface = start_surface(shot, k)
     if surface != NO_GUARD:
         read_velocity(flow)
         read_gradients(flow)
@@ -201,12 +211,32 @@ def _end_margins(shot: Shot, k: int) -> None:
         if _has_margins(flow, guard, last):
             margins[triple + AT_END] = flow.out[guard] / scale if guard != last else CLEAR
             margins[triple + AT_DIP] = min(flow.watch.dips[guard] / scale, CLEAR)
-        elif flow.code.traits[guard] & KINK:
-            nearest = min(flow.watch.dips[guard], flow.watch.crests[guard]) / scale
-            shot.kink_nearest[guard] = min(shot.kink_nearest[guard], nearest)
+        elif flow.code.traits[guard] & KINK and flow.watch.dips[guard] / scale < shot.kink_nearest[guard, NEAREST]:
+            nearest = shot.kink_nearest[guard]
+            nearest[NEAREST], nearest[NEAREST_LEG] = flow.watch.dips[guard] / scale, k
+            nearest[NEAREST_TIME] = flow.watch.dip_times[guard]
     if last >= 0 and not flow.code.traits[last] & CLOCK:
         speed = -guard_rate(flow, last, flow.velocity) * shot.time_scale / shot.guard_scales[last]
         margins[ARRIVAL] = min(speed, CLEAR)  # A spike's speed at its threshold is huge, and mostly noise.
+
+
+@kernel
+def fire_resets(shot: Shot, k: int, until: float) -> int:
+    """Cross leg k's last guard and fire its resets, or stop at the guard whose CASCADE margin is at most `until`."""
+    flow, fired = shot.flow, shot.legs.fired[k]
+    if shot.legs.guards[k] >= 0:
+        flip(flow, shot.legs.guards[k], 0.0)
+    while fired:
+        fired, digit = divmod(fired, flow.code.reset_count + 1)
+        jump(flow, digit - 1)
+        trigger = shot.triggers[fired % (flow.code.reset_count + 1) - 1] if fired else NO_GUARD
+        if trigger != NO_GUARD:
+            read_guards(flow)
+            depth = -flow.watch.values[trigger] / shot.guard_scales[trigger]
+            if depth <= until:
+                return trigger
+            shot.margins[k, CASCADE] = min(shot.margins[k, CASCADE], depth)
+    return NO_GUARD
 
 
 @kernel
@@ -216,26 +246,19 @@ def _finish(shot: Shot, k: int, end: float, laps: int) -> None:
     last, own_time = legs.guards[k], n + 1 + PARAMETERS
     if last >= 0:
         jacobian[n, -1] = flow.out[last]
-        _guard_columns(flow, last, jacobian[n], laps)
-        flip(flow, last, 0.0)
+        guard_columns(flow, last, jacobian[n], laps)
     else:  # It ends with a forcing period, or takes no time.
         periods = legs.laps[k] if flow.code.forced else 0
         jacobian[n, -1], jacobian[n, own_time] = flow.t * flow.code.forced - periods * flow.constants[0], 1.0
         for column in range(n + 1, n + 1 + free_count(flow)):
             jacobian[n, column] = -periods * flow.constant_gradients[0, column]
     early = end - flow.t if not flow.code.discrete else end
-    fired = legs.fired[k]
-    while fired:
-        fired, digit = divmod(fired, flow.code.reset_count + 1)
-        jump(flow, digit - 1)
-        trigger = shot.triggers[fired % (flow.code.reset_count + 1) - 1] if fired else NO_GUARD
-        if trigger != NO_GUARD:
-            read_guards(flow)
-            depth = -flow.watch.values[trigger] / shot.guard_scales[trigger]
-            shot.margins[k, CASCADE] = min(shot.margins[k, CASCADE], depth)
+    if flow.code.is_tangent and not flow.code.discrete:
+        jump(flow, flow.code.reset_count + last - NO_GUARD)
+    fire_resets(shot, k, -np.inf)
     for i in range(n):
         for row in range(1, flow.rows):
-            _columns(flow, jacobian[i], row, flow.y[row * n + i], laps)
+            file_derivative(flow, jacobian[i], row, flow.y[row * n + i], laps)
         jacobian[i, -1] = flow.y[i] - legs.turns[k, i] * flow.constants[1 + i]
         for column in range(n + 1, n + 1 + free_count(flow)):
             jacobian[i, column] -= legs.turns[k, i] * flow.constant_gradients[1 + i, column]
@@ -244,56 +267,32 @@ def _finish(shot: Shot, k: int, end: float, laps: int) -> None:
 
 
 @kernel
+def prepare(shot: Shot) -> None:
+    """Clear what the last sweep over the legs left, once the parameters are in place."""
+    for i in range(shot.flow.size):
+        shot.flow.y[i] = shot.scales[i]
+    forget(shot.flow, 0.0, 0)
+    for guard in range(len(shot.kink_nearest)):
+        shot.kink_crossings[guard], shot.kink_nearest[guard, NEAREST] = 0, CLEAR
+
+
+@kernel
 def shoot(shot: Shot, nodes: Floats, k: int) -> bool:
     """Work out leg k's row of `jacobians` and of `margins`. False where the model is undefined."""
     flow, end = shot.flow, nodes[k, shot.flow.size]
-    laps = _enter(shot, nodes, k)
+    laps = enter(shot, nodes, k)
     _start_margins(shot, k)
     last = shot.legs.guards[k]
     if flow.code.discrete:
         if last == APPLIES_MAP and apply_map(flow) != Outcome.FINE:
             return False
-        _add_time_rows(shot)
+        add_time_rows(shot)
     else:
         shot.margins[k, DURATION] = (end - flow.t) / shot.time_scale
-        if not _travel(shot, k, end, last):
+        if not travel(shot, k, end, last, False):
             return False
-        _add_time_rows(shot)
+        add_time_rows(shot)
         read_gradients(flow)
         _end_margins(shot, k)
     _finish(shot, k, end, laps)
     return True
-
-
-@kernel
-def has_exact_gradient(slot: int) -> bool:
-    return slot == DURATION or slot >= FIRST_TRIPLE
-
-
-@kernel
-def differentiate_margin(shot: Shot, nodes: Floats, k: int, slot: int) -> None:
-    """Put the gradient of one of leg k's margins in `shot.gradient`, just after `shoot` for that leg."""
-    flow, n, gradient = shot.flow, shot.flow.size, shot.gradient
-    guard, where = divmod(max(slot - FIRST_TRIPLE, 0), 3)
-    until = nodes[k, n] if where != AT_DIP else flow.watch.dip_times[guard]
-    laps = _enter(shot, nodes, k)
-    for column in range(len(gradient)):
-        gradient[column] = 0.0
-    if slot == DURATION:
-        _columns(flow, gradient, n + 1 + free_count(flow), -1.0 * flow.code.forced, laps)
-        gradient[n + 1 + PARAMETERS], scale = 1.0, shot.time_scale
-    else:
-        if where != AT_START:
-            _travel(shot, k, until, NO_GUARD)
-        _add_time_rows(shot)
-        start_row, end_row = flow.rows - 2, flow.rows - 1
-        if where == AT_START:  # The point moves with the start time, and not along the flow.
-            flow.timing[start_row] = 1.0 * flow.code.forced
-            for i in range(n):
-                flow.y[start_row * n + i] = 0.0
-        flow.rows = flow.rows if where == AT_END else end_row
-        read_gradients(flow)
-        _guard_columns(flow, guard, gradient, laps)
-        scale = shot.guard_scales[guard]
-    for column in range(len(gradient)):
-        gradient[column] /= scale

@@ -10,6 +10,7 @@ from systems.jit import Floats
 SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 JOINED = 1e-5  # Ends this near each other meet, and this near a side lie on it.
 NEARLY_JOINED = 0.02
+MOST_SHEETS = 3
 
 
 def _way_round(point: Floats) -> float | None:
@@ -36,10 +37,11 @@ def _area(ring: Floats) -> float:
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
 
 
-def rings_of(edges: list[Floats]) -> tuple[list[Floats], bool]:
+def rings_of(edges: list[Floats], witnesses: Floats) -> tuple[list[Floats], bool]:
     """Join edges that have a region on their left, along the square's sides where they reach them.
 
-    Also says whether all the joins were sure. With no edges, or only holes, the region fills the square.
+    Also says whether all the joins were sure. Edges only tell where a region gains or loses a sheet, so one that covers
+    the whole square is added if there are no edges, or only holes, or `witnesses` of the region lie outside the rest.
     """
     waiting, rings, is_sure = list(edges), [], True
     while waiting:
@@ -57,6 +59,9 @@ def rings_of(edges: list[Floats]) -> tuple[list[Floats], bool]:
     is_inland = all(_way_round(edge[0]) is None for edge in edges)
     if not edges or (is_inland and is_sure and max(map(_area, rings), key=abs) < -(NEARLY_JOINED**2)):
         rings.insert(0, SQUARE)
+    for _ in range(MOST_SHEETS if is_sure else 0):
+        if not is_inside(rings, witnesses, NEARLY_JOINED).all():
+            rings.insert(0, SQUARE)
     return rings, is_sure
 
 

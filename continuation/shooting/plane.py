@@ -43,7 +43,7 @@ class Plane:
         self._seen: dict[Name, dict[int, Sample]] = defaultdict(dict)  # all the grid's seeds, by key and number
         self._checked: set[tuple[Name, GridLine]] = set()
         self._searched: set[GridLine] = set()
-        self._outlines: dict[Name, tuple[int, list[Floats], bool]] = {}
+        self._outlines: dict[Name, tuple[tuple[int, int], list[Floats], bool]] = {}
 
     def search(self) -> None:
         grid = self._probe_grid()
@@ -175,7 +175,8 @@ class Plane:
         return [edge for edge in self.edges.of[key] if not edge.is_interior]
 
     def outline(self, key: Name) -> tuple[list[Floats], bool]:
-        edges = self.outer_edges(key)
-        if key not in self._outlines or self._outlines[key][0] != len(edges):
-            self._outlines[key] = (len(edges), *rings_of([edge.points for edge in edges]))
+        edges, witnesses = self.outer_edges(key), self.edges.witnesses(key)
+        state = (len(edges), len(witnesses))
+        if key not in self._outlines or self._outlines[key][0] != state:
+            self._outlines[key] = (state, *rings_of([edge.points for edge in edges], witnesses))
         return self._outlines[key][1:]

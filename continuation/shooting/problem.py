@@ -9,34 +9,36 @@ from typing import NamedTuple
 import numpy as np
 
 from continuation.engine import RETURN, STEP, Control, Ending, Point, correct, follow
-from continuation.shooting.algebra import Condensed, chain, is_finite, solve_bordered
+from continuation.shooting.algebra import Condensed, is_finite, solve_bordered
 from continuation.shooting.conditions import (
     ESCAPE,
     FOLD,
     HELD_PHASE_ERROR,
-    HOLD_FIRST,
     HOLD_SECOND,
     TORUS,
-    difference_condition,
     fill_weights,
+    hold_condition,
     margin_of,
     remoteness,
     sweep,
     take_stock,
 )
-from continuation.shooting.legs import PARAMETERS, Shot, has_exact_gradient
+from continuation.shooting.critical import Critical
+from continuation.shooting.legs import PARAMETERS, Shot
 from systems.flow.driver import read_constants
 from systems.flow.state import Outcome
 from systems.jit import Floats, Integers, borrow, kernel, scalar_entry
+from systems.native import Function
 
 # Why `visit` ended a curve, if not for a test function.
-CLOSED, LONG_PERIOD, UNBOUNDED, FULL = -10, -11, -12, -13
+CLOSED, LONG_PERIOD, UNBOUNDED, FULL, ISOLATED = -10, -11, -12, -13, -14
 
 LARGEST_CHANGE = 0.5  # of a multiplier's test function in one step
 NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the orbit slides along itself,
 LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next point.
 STALENESS = 2.0  # A margin is scaled so that it changes by less than this many times the nodes do.
 RETURNED = 1e-6
+PERSISTS = 1e-8  # A crossing of branches with a larger defect than this is no orbit.
 LONG = 1e4  # times the first period
 STILL = 1e-7  # A parameter that moves this slowly while the period grows has reached its limit.
 
@@ -57,6 +59,9 @@ class Shooting(NamedTuple):
 
     shot: Shot
     system: Condensed
+    critical: Critical  # only for a condition on multipliers
+    rates: Function  # of the guards, only for a condition on a speed
+    gradient: Floats  # of the margin that is held, in the columns of `Shot.jacobians`
     path: Path
     slots: Integers
     ranges: Floats  # of the two parameters
@@ -70,29 +75,12 @@ class Shooting(NamedTuple):
     firmness: float = 1.0
     holds_phase: bool = False
     phase_error: float = 0.0  # what holding it costs in the rotation
+    defect: float = 0.0  # of the equation that a crossing of branches gives up
     visited: int = 0
     reason: int = 0
 
     def linearize(self, u: Floats) -> bool:
-        leg, slot = margin_of(self)
-        is_held, is_exact = FOLD < self.condition < 0, leg >= 0 and has_exact_gradient(slot)
-        self.shot.learns_steps = is_held or is_exact  # Differences need the same steps on both sides.
-        if not sweep(self, u):
-            return False
-        n, equation = self.shot.flow.size, self.system.equations[-2]
-        if is_held:
-            axis = HOLD_FIRST - self.condition
-            for seed in range(len(equation)):
-                equation[seed] = 1.0 if seed == n + 1 + axis else 0.0
-            equation[-1] = u[axis - PARAMETERS] - self.level
-        elif is_exact:
-            chain(self.system, leg, self.shot.gradient, equation)
-            for seed in range(len(equation)):
-                equation[seed] += self.shot.gradient[n + 1 + PARAMETERS] * self.system.nodes[leg, n, seed]
-            equation[-1] += self.shot.margins[leg, slot]
-        elif not difference_condition(self, u):
-            return False
-        return is_finite(self.system)
+        return sweep(self, u) and hold_condition(self, u) and is_finite(self.system)
 
     def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
         correction, direction = np.empty(len(row)), np.empty(len(row))
@@ -120,6 +108,9 @@ class Shooting(NamedTuple):
     def visit(self, point: Point, event: int) -> bool:
         if event == RETURN and not _has_returned(self, point):
             return True
+        if abs(self.defect) > PERSISTS:
+            self.reason = ISOLATED
+            return False
         _keep(self, point, event)
         self.reason = _reason_to_stop(self, point, event)
         return self.reason == STEP
@@ -223,6 +214,8 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     start, failure = correct(problem, guess, row, control.tolerance)
     if failure != Ending.NONE:
         return failure.value
+    if abs(problem.defect) > PERSISTS:
+        return Ending.STALLED.value
     _keep(problem, start, STEP)
     firmness = problem.firmness
     for k in range(len(signs)):

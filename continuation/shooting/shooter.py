@@ -10,8 +10,8 @@ import numpy as np
 from continuation.branches import END_NAMES
 from continuation.engine import MARK, Control, Ending
 from continuation.shooting import problem
-from continuation.shooting.algebra import Condensed
-from continuation.shooting.conditions import ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS
+from continuation.shooting.bench import BUDGET, Bench, Needs
+from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS
 from continuation.shooting.cycles import Cycle, legs_of
 from continuation.shooting.legs import (
     ARRIVAL,
@@ -19,30 +19,26 @@ from continuation.shooting.legs import (
     DEPARTURE,
     FIRST_TRIPLE,
     PARAMETERS,
-    STEPS_PER_LEG,
-    Shot,
 )
-from continuation.shooting.problem import Path, Shooting
+from continuation.shooting.problem import Shooting
 from maps.returns import Legs
 from maps.stroboscope import Record, Stroboscope
-from systems.flow.state import CLOCK, LARGEST_SHARE, NO_GUARD, SECTION, Flow, Outcome
+from systems.flow.state import LARGEST_SHARE, Outcome
 from systems.jit import Floats, Integers
 
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
 TOLERANCE = 1e-9
-SCALAR_BORDER_TOLERANCE = 1e-10  # of the integrator: the borders of one variable then have errors near 1e-11
-BUDGET = 2000
-PATH_ROOM = 2 * BUDGET + 200
 BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
 AT_BOUND = 2e-6
 SAME_NODE = 1e-5
 STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
-CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus", ESCAPE: "unbounded"}
+CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus", ESCAPE: "unbounded", CROSSING: "branch-point"}
 STOP_NAMES = {
     problem.CLOSED: "closed",
     problem.LONG_PERIOD: "long-period",
     problem.UNBOUNDED: "unbounded",
     problem.FULL: "budget",
+    problem.ISOLATED: "isolated",
 }
 BOTH_WAYS, NO_WAY = np.array([-1.0, 1.0]), np.zeros(0)
 
@@ -228,7 +224,7 @@ class Shooter:
             return test if test > self.system.size else FOLD
         assert cycle.multipliers is not None
         multipliers = sorted(cycle.multipliers, key=lambda mu: abs(abs(mu) - 1))
-        if along in (FOLD, FLIP, ESCAPE):
+        if along in (FOLD, FLIP, ESCAPE, CROSSING):
             multipliers.remove(min(multipliers, key=lambda mu: abs(mu - (-1 if along == FLIP else 1))))
         elif along == TORUS and test < self.system.size - 1:
             multipliers = sorted(multipliers[:4], key=lambda mu: abs(mu.imag))
@@ -327,60 +323,12 @@ class Shooter:
 
     def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
         """The problem for a cycle. Its arrays are this thread's own, and the next call overwrites them."""
-        local, count, n = self._local, len(cycle.legs.laps), self.system.size
-        if not hasattr(local, "flow"):
-            local.flow, local.blanks, local.points = self.stroboscope.new_flow()._replace(frozen=True), {}, np.empty(0)
-            local.quick_flow = local.flow._replace(tolerance=SCALAR_BORDER_TOLERANCE)
-            local.events = np.empty(PATH_ROOM, dtype=np.int64)
-        if count not in local.blanks:
-            local.blanks[count] = self._blank(local.flow, cycle.legs)
-        shot, system, tests, notes = local.blanks[count]
-        shot.first_steps.fill(1.0)
-        shot.step_counts.fill(STEPS_PER_LEG)
-        rows, width = PATH_ROOM if follows else 1, 2 * (count * (n + 1) + PARAMETERS) + 2 * n + 1
-        if len(local.points) < rows * width:
-            local.points = np.empty(2 * rows * width)
-        path = Path(local.points[: rows * width].reshape(rows, width), local.events[:rows])
-        flow = local.quick_flow if n == 1 and self.kind_of(condition) == "border" else local.flow
-        shot = Shot(flow, Legs(shot.legs.nodes, *cycle.legs[1:]), *shot[2:])
+        if not hasattr(self._local, "bench"):
+            self._local.bench = Bench(
+                self.stroboscope, self.scales, self._guard_scales, self.ranges, self._watches_kinks
+            )
+        slot = self.margin_at(condition)[1] if self.is_margin(condition) else None
+        is_quick = self.system.size == 1 and self.kind_of(condition) == "border"
+        needs = Needs(follows, slot in (ARRIVAL, DEPARTURE), condition in (FOLD, FLIP, TORUS, CROSSING), is_quick)
         level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
-        slots = self.system.free_slots
-        return Shooting(shot, system, path, slots, self.ranges, tests, notes, condition, level, stops_unstable)
-
-    def _triggers(self) -> Integers:
-        equations, code = self.system.equations, self.code
-        triggers = np.full(code.reset_count, NO_GUARD, dtype=np.int64)
-        for guard in np.flatnonzero(code.traits & (CLOCK | SECTION) == 0) if not code.discrete else ():
-            symbol = equations.switches[code.switch_of[guard] - code.first_switch].symbol
-            triggers[[k for k, reset in enumerate(equations.resets) if reset.holds in (symbol, 1 - symbol)]] = guard
-        return triggers
-
-    def _blank(self, flow: Flow, legs: Legs) -> tuple[Shot, Condensed, Floats, Floats]:
-        count, n, guards = len(legs.laps), self.system.size, len(self.code.traits)
-        seeds = n + 1 + PARAMETERS
-        shot = Shot(
-            flow,
-            Legs(np.empty((count, n + 1)), *legs[1:]),
-            self.scales,
-            self._guard_scales,
-            self._triggers(),
-            jacobians=np.zeros((count, n + 1, seeds + 2)),
-            margins=np.empty((count, self._slots)),
-            gradient=np.empty(seeds + 1),
-            start_velocity=np.empty(n),
-            first_steps=np.ones(count),
-            step_counts=np.full(count, STEPS_PER_LEG),
-            kink_crossings=np.empty(guards, dtype=np.int64),
-            kink_nearest=np.empty(guards),
-            watches_kinks=self._watches_kinks,
-        )
-        system = Condensed(
-            nodes=np.empty((count, n + 1, seeds + 1)),
-            equations=np.empty((seeds, seeds + 1)),
-            monodromy=np.empty((n + 1, n + 1)),
-            row=np.empty(seeds + 1),
-            factors=np.empty((seeds, seeds)),
-            pivots=np.empty(seeds, dtype=np.int64),
-            seeds=np.empty(seeds + 1),
-        )
-        return shot, system, np.empty(self._first_margin + count * self._slots), np.empty(2 * n + 1)
+        return self._local.bench.problem(cycle.legs, needs, condition, level, stops_unstable)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from continuation.shooting.conditions import FLIP, FOLD
+from continuation.shooting.conditions import CROSSING, FLIP, FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter, Solved, hold
 from maps.words import Name
@@ -18,7 +18,6 @@ RESOLVED = 1e-12  # of the range: a narrower step cannot be told from none, unle
 SHRUNK = 1e-2
 REPEATS = 2e-2
 SAME_PLACE = 1e-5  # of the range
-PAST_THE_END = 1e-3
 LOOP_STEPS = 60
 
 
@@ -60,7 +59,7 @@ def span_through(shooter: Shooter, cycle: Cycle, axis: int) -> Span | None:
             ends = list(curves[side].ends)
             ends[side] = End("budget", ends[side].cycle)
             curves[side] = replace(curves[side], ends=tuple(ends))
-    lower, upper = (_named(shooter, curves[side], side, sign, axis) for side, sign in ((0, -1.0), (-1, 1.0)))
+    lower, upper = (_named(shooter, curves[side].ends[side], axis) for side in (0, -1))
     return Span(cycle.name, axis, (lower, upper), curves)
 
 
@@ -76,22 +75,16 @@ def _carry_on(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int)
     return onward if gain > RESOLVED * shooter.ranges[axis] else None
 
 
-def _named(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int) -> End:
-    """A multiplier at 1 is a fold, unless the orbit has shrunk onto one of half its length, or met a symmetric one."""
-    end, tangent = curve.ends[side], sign * curve.tangents[side]
+def _named(shooter: Shooter, end: End, axis: int) -> End:
+    """A multiplier at 1 is a fold, unless the orbit has shrunk onto one of half its length, or met another branch."""
     if end.condition != FOLD:
         return end
     if _is_at_rest(shooter, end.cycle):
         return End("hopf", end.cycle)
-    half = _halved(shooter, end.cycle)
-    flip = None if half is None else shooter.solve(half, FLIP, 1 - axis)
-    if flip and abs(flip.cycle.parameters[axis] - end.cycle.parameters[axis]) < SAME_PLACE * shooter.ranges[axis]:
-        return End("flip", flip.cycle, FLIP)
-    turns = abs(tangent[axis - 2]) < 1e-3 * shooter.ranges[axis]
-    beyond = shooter.solve(end.cycle.at(end.cycle.unknowns + PAST_THE_END * tangent), hold(1 - axis), tangent)
-    if beyond is not None and (not turns or beyond.stability > NOISE) and abs(beyond.stability) > 10 * NOISE:
-        still_moves = abs(beyond.cycle.parameters[axis] - end.cycle.parameters[axis]) > 0
-        return End("branch-point", end.cycle, FOLD) if still_moves else end
+    for guess, condition in ((_halved(shooter, end.cycle), FLIP), (end.cycle, CROSSING)):
+        found = guess and shooter.solve(guess, condition, 1 - axis)
+        if found and np.abs((found.cycle.parameters - end.cycle.parameters) / shooter.ranges).max() < SAME_PLACE:
+            return End(shooter.kind_of(condition), found.cycle, condition)
     return end
 
 

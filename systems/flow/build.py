@@ -1,5 +1,6 @@
 """From a system's equations to the code and workspace of its integrator."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,11 +24,12 @@ from systems.flow.state import (
     Stages,
     Watch,
 )
+from systems.flow.tangent import Motion, tangent_motion
 from systems.functions import Expression
 from systems.jit import Floats
-from systems.native import Compiled, derivatives
+from systems.native import Compiled, Function, along, derivatives
 from systems.system import System
-from systems.translation import HALF, TIME, ZERO, Switch
+from systems.translation import HALF, ONE, TIME, ZERO, Switch
 
 TOLERANCE = 1e-12
 EXTRA_ROWS = 2  # for the derivatives by the times at which a leg starts and ends
@@ -115,48 +117,78 @@ def distinct_conditions(equations: Equations) -> list[Expression]:
     return found
 
 
-def _compile(system: System, section: int | None) -> tuple[Code, list[Compiled]]:
-    equations = system.equations
+class _Events(NamedTuple):
+    switches: list[Switch]
+    resets: list[Reset]
+    guards: list[Guard]
+
+
+class _Built(NamedTuple):
+    code: Code
+    parts: dict[str, Compiled]  # which own the code, by the names of its functions
+
+
+def _events(equations: Equations, section: int | None) -> _Events:
     switches, resets = list(equations.switches), list(equations.resets)
     if section is not None:
         switch, reset = _section(equations, section)
         switches, resets = [*switches, switch], [*resets, reset]
-    guards = _guards(equations, switches)
-    values = [guard.value for guard in guards]
-    by = (*equations.state, TIME, *system.free_symbols)
-    inputs = (*equations.state, TIME, *equations.parameters, *(switch.symbol for switch in switches), SELECTOR)
-    jumps = [
-        se.Piecewise(
-            *((r.image[i], k + HALF > SELECTOR) for k, r in enumerate(resets[:-1])), (resets[-1].image[i], True)
-        )
-        for i in range(system.size if resets else 0)
-    ]
+    return _Events(switches, resets, _guards(equations, switches))
+
+
+def _inputs(equations: Equations, events: _Events, motion: Motion) -> tuple[Expression, ...]:
+    parameters = (*equations.parameters, *motion.extra_parameters)
+    return (*motion.state, TIME, *parameters, *(switch.symbol for switch in events.switches), SELECTOR)
+
+
+def _motion(system: System, events: _Events, is_tangent: bool) -> Motion:
+    equations = system.equations
+    images = [reset.image for reset in events.resets]
+    motion = Motion(equations.state, equations.field, images, equations.angles, equations.start)
+    if not is_tangent:
+        return motion
+    guards = [guard.value for guard in events.guards]
+    return tangent_motion(motion, guards, system.free_symbols, equations.forcing_period, not equations.discrete)
+
+
+def _selected(choices: tuple[Expression, ...]) -> Expression:
+    return se.Piecewise(*((choice, k + HALF > SELECTOR) for k, choice in enumerate(choices[:-1])), (choices[-1], True))
+
+
+def _parts(system: System, events: _Events, motion: Motion, is_tangent: bool) -> dict[str, Compiled]:
+    equations, guards = system.equations, [guard.value for guard in events.guards]
+    inputs, by = _inputs(equations, events, motion), (*motion.state, TIME, *system.free_symbols)
+
+    def with_jacobian(values: Sequence[Expression]) -> Compiled:
+        return Compiled(inputs, values, derivatives(values, by), len(by))
+
     symbol = symbol_of(equations)
-    readings = [
-        *values,
-        *(g.diff(TIME) for g in values),
-        *(r.holds for r in resets),
-        ZERO if symbol is None else symbol,
-    ]
+    readings = [*guards, *(guard.diff(TIME) for guard in guards), *(reset.holds for reset in events.resets)]
     period = ZERO if equations.forcing_period is None else equations.forcing_period
-    parts = [
-        system.once("field alone", lambda: system.compile(equations.field)),
-        system.field_in_mode,
-        Compiled(inputs, readings),
-        *(Compiled(inputs, e, derivatives(e, by), len(by)) for e in (values, jumps)),
-        system.once("constants", lambda: system.compile([period, *equations.angles, *equations.start], jacobian=True)),
-    ]
+    return {
+        "field": Compiled(inputs, motion.field),
+        "variation": with_jacobian(motion.field) if is_tangent else system.field_in_mode,
+        "guards": Compiled(inputs, [*readings, ZERO if symbol is None else symbol]),
+        "gradients": with_jacobian(guards),
+        "jumps": with_jacobian([_selected(choices) for choices in zip(*motion.jumps, strict=True)]),
+        "constants": with_jacobian([period, *motion.angles, *motion.start]),
+    }
+
+
+def _compile(system: System, section: int | None, is_tangent: bool) -> _Built:
+    equations, events = system.equations, _events(system.equations, section)
+    motion, (_, resets, guards) = _motion(system, events, is_tangent), events
+    parts = _parts(system, events, motion, is_tangent)
     moving = {TIME, *equations.state}
     timed = any(TIME in f.free_symbols for f in equations.field)
-    watched = [guard for guard in guards if not guard.traits & CLOCK]
+    watched = [guard for guard in guards if not guard.traits & CLOCK and (guard.traits & KINK or not is_tangent)]
     is_level = all(
         TIME not in g.value.free_symbols and _is_constant_in(g.value, equations.state, moving) for g in watched
     )
     angles = [i for i, angle in enumerate(equations.angles) if angle != 0]
-    first_switch = system.size + 1 + len(equations.parameters)
-    field, variation, reader, gradients, jumper, constants = (part.function for part in parts)
+    first_switch = len(motion.state) + 1 + len(equations.parameters) + len(motion.extra_parameters)
     code = Code(
-        *(field, variation, reader, gradients, jumper, constants),
+        **{name: part.function for name, part in parts.items()},
         switch_of=np.array([first_switch + guard.switch for guard in guards], dtype=np.int64),
         traits=np.array([guard.traits for guard in guards], dtype=np.int64),
         fires_at_start=np.array([reset.at_start for reset in resets], dtype=np.int64),
@@ -169,28 +201,56 @@ def _compile(system: System, section: int | None) -> tuple[Code, list[Compiled]]
         autonomous=not (equations.discrete or equations.depends_on_time or equations.forcing_period is not None),
         timed=timed,
         affine=not timed and all(_is_constant_in(f, equations.state, moving) for f in equations.field),
-        monotone=system.size == 1 and not timed and is_level,
+        monotone=len(motion.state) == 1 and not timed and is_level,
         watched=bool(watched),
         kinked=any(guard.traits & KINK for guard in guards),
+        is_tangent=is_tangent,
     )
-    return code, parts
+    return _Built(code, parts)
+
+
+def _built(system: System, section: int | None, is_tangent: bool = False) -> _Built:
+    return system.once(("flow", section, is_tangent), lambda: _compile(system, section, is_tangent))
 
 
 def guard_gradients(system: System, section: int | None, arguments: Floats) -> Floats:
-    _, (_, _, _, gradients, *_) = system.once(("flow", section), lambda: _compile(system, section))
+    gradients = _built(system, section).parts["gradients"]
     return gradients(np.concatenate([arguments, np.zeros(1 + (section is not None))]))[1]
 
 
+def guard_rates(system: System, section: int | None) -> Function:
+    """How fast each guard changes along the flow, with the Jacobian. It takes the place of `Code.gradients`."""
+
+    def build() -> Compiled:
+        equations, events = system.equations, _events(system.equations, section)
+        guards, by = [guard.value for guard in events.guards], (*equations.state, TIME, *system.free_symbols)
+        rates = along(guards, (*equations.state, TIME), (*equations.field, ONE))
+        return Compiled(_inputs(equations, events, _motion(system, events, False)), rates, derivatives(rates, by))
+
+    return system.once(("guard rates", section), build).function
+
+
 def new_flow(
-    system: System, arguments: Floats, *, section: int | None = None, tolerance: float = TOLERANCE, rows: int = 0
+    system: System,
+    arguments: Floats,
+    *,
+    section: int | None = None,
+    tolerance: float = TOLERANCE,
+    rows: int = 0,
+    is_tangent: bool = False,
 ) -> Flow:
     """An integrator for one thread, at the state and time in `arguments`. It is valid for as long as `system` lives.
 
     With a `section`, each maximum of that variable counts as a reset, so that a smooth flow has a return map.
-    It has room for all sensitivities, or for only `rows` rows.
+    It has room for all sensitivities, or for only `rows` rows. If it `is_tangent`, see `tangent_motion`.
     """
-    code, parts = system.once(("flow", section), lambda: _compile(system, section))
-    n, guards, columns = system.size, len(code.traits), system.size + 1 + len(system.free)
+    code, parts = _built(system, section, is_tangent)
+    n, guards = code.field.size, len(code.traits)
+    if is_tangent:
+        parameters_end = len(arguments) - len(system.equations.switches)
+        places = [system.size] * (n - system.size) + [parameters_end] * len(system.free)
+        arguments = np.insert(arguments, places, 0.0)
+    columns = n + 1 + len(system.free)
     rows = rows or columns + EXTRA_ROWS
     length, modes = rows * n, len(implicit.RATES)
     stages = Stages(
@@ -212,7 +272,6 @@ def new_flow(
         peaks=np.zeros(guards),
         dips=np.zeros(guards),
         dip_times=np.zeros(guards),
-        crests=np.zeros(guards),
         falling=np.zeros(guards, dtype=bool),
         held=np.zeros(code.reset_count, dtype=bool),
     )
@@ -224,7 +283,7 @@ def new_flow(
         y=np.concatenate([arguments[:n], np.zeros(length - n)]),
         y_next=np.zeros(length),
         arguments=np.concatenate([arguments, np.zeros(1 + (section is not None))]),
-        out=np.zeros(max(part.length for part in parts)),
+        out=np.zeros(max(guards * (columns + 1), *(part.length for part in parts.values()))),
         constants=np.zeros(code.constants.size),
         constant_gradients=np.zeros((code.constants.size, columns)),
         peaks=np.zeros(n),

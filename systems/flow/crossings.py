@@ -154,7 +154,7 @@ def first_crossing(flow: Flow) -> tuple[int, float]:
 
 @kernel
 def note_dips(flow: Flow, h: float, end: float) -> None:
-    """Lower `watch.dips` and `watch.crests` by the guards' local extrema in the sampled step, up to the share `end`."""
+    """Lower `watch.dips` by the guards' local extrema in the sampled step, up to the share `end`."""
     watch = flow.watch
     for guard in range(len(watch.samples)):
         if flow.code.traits[guard] & (CLOCK | SECTION):
@@ -168,8 +168,7 @@ def note_dips(flow: Flow, h: float, end: float) -> None:
             if share > end:
                 break
             _guards_at(flow, share, h)
-            if not watch.falling[guard]:
-                watch.crests[guard] = min(watch.crests[guard], watch.values[guard] if share > 0.0 else np.inf)
-            elif watch.values[guard] < watch.dips[guard]:
+            counts = watch.falling[guard] or (share > 0.0 and flow.code.traits[guard] & KINK != 0)
+            if counts and watch.values[guard] < watch.dips[guard]:
                 watch.dips[guard], watch.dip_times[guard] = watch.values[guard], flow.t + share * h
             watch.falling[guard] = not watch.falling[guard]

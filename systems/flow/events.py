@@ -214,7 +214,8 @@ def cross(flow: Flow) -> Outcome:
     In a model that ignores time they are left at the event's own time, where they are those of the return map.
     """
     guard = flow.crossed
-    carries = flow.rows > 1 and not flow.frozen  # Across a kink the saltation is the identity.
+    # Across a kink the saltation is the identity, but the field of a model's tangent jumps there.
+    carries = flow.rows > 1 and (flow.code.is_tangent or not flow.frozen)
     if carries:
         read_gradients(flow)
         read_velocity(flow)
@@ -226,7 +227,9 @@ def cross(flow: Flow) -> Outcome:
     flow.slack, flow.fired = 2.0 * abs(flow.watch.values[guard]), 0
     flip(flow, guard, 0.0)
     outcome = settle(flow, True)[0] if flow.frozen else fire_and_settle(flow)
-    if carries and not flow.code.autonomous:
+    if carries and (flow.frozen or not flow.code.autonomous):
         follow_timing(flow, -1.0)
+    for row in range(1, flow.rows if flow.frozen else 0):
+        flow.timing[row] = 0.0
     flow.slack = 0.0
     return Outcome.ACCUMULATION if flow.fired and _accumulates(flow) else outcome

@@ -63,6 +63,7 @@ class Code(NamedTuple):
     monotone: bool  # No guard has an extremum between events.
     watched: bool  # Some guard is no clock.
     kinked: bool
+    is_tangent: bool  # It is the code of a model's `tangent_motion`, which is only ever frozen.
 
 
 class Stages(NamedTuple):
@@ -87,9 +88,8 @@ class Watch(NamedTuple):
     shape: Floats  # Bernstein coefficients
     scratch: Floats
     peaks: Floats
-    dips: Floats  # each guard's lowest local minimum since this was last filled with infinity
+    dips: Floats  # each guard's lowest local minimum since this was last filled with infinity; a kink's, extremum
     dip_times: Floats
-    crests: Floats  # and its lowest local maximum
     falling: NDArray[np.bool_]
     held: NDArray[np.bool_]  # each reset's condition, when last looked at
 

@@ -1,0 +1,154 @@
+"""The arrays that one thread shoots orbits in. They are made once for each number of legs, and used again."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from continuation.shooting.algebra import Condensed
+from continuation.shooting.critical import Critical
+from continuation.shooting.legs import FIRST_TRIPLE, PARAMETERS, STEPS_PER_LEG, Shot
+from continuation.shooting.problem import Path, Shooting
+from maps.returns import Legs
+from maps.stroboscope import Stroboscope
+from systems.flow.build import guard_rates
+from systems.flow.state import CLOCK, NO_GUARD, SECTION, Flow
+from systems.jit import Floats, Integers
+
+BUDGET = 2000  # steps along a curve, each way
+PATH_ROOM = 2 * BUDGET + 200
+# Two tolerances of the integrator, looser than its usual one.
+SCALAR_BORDER_TOLERANCE = 1e-10  # The borders of one variable then have errors near 1e-11.
+TANGENT_TOLERANCE = 1e-10  # Second derivatives steer Newton's method, but do not affect its limit.
+
+
+class Needs(NamedTuple):
+    """What a problem has beyond the orbit itself. A model's code for it is compiled when it is first needed."""
+
+    path: bool
+    rates: bool
+    tangent: bool
+    is_scalar_border: bool
+
+
+class Bench:
+    def __init__(
+        self, stroboscope: Stroboscope, scales: Floats, guard_scales: Floats, ranges: Floats, watches_kinks: bool
+    ) -> None:
+        self._stroboscope, self._scales, self._guard_scales, self._ranges = stroboscope, scales, guard_scales, ranges
+        self._watches_kinks = watches_kinks
+        self._flow = stroboscope.new_flow()._replace(frozen=True)
+        self._quick_flow = self._flow._replace(tolerance=SCALAR_BORDER_TOLERANCE)
+        self._triggers = _triggers(stroboscope)
+        self._points, self._events = np.empty(0), np.empty(PATH_ROOM, dtype=np.int64)
+        self._problems: dict[int, Shooting] = {}
+        self._criticals: dict[int, Critical] = {}
+
+    def problem(self, legs: Legs, needs: Needs, condition: int, level: float, stops_unstable: bool) -> Shooting:
+        """The problem for an itinerary. The next call overwrites its arrays."""
+        count = len(legs.laps)
+        if count not in self._problems:
+            self._problems[count] = self._blank_problem(legs)
+        blank, stroboscope = self._problems[count], self._stroboscope
+        return blank._replace(
+            shot=_refitted(blank.shot, self._quick_flow if needs.is_scalar_border else self._flow, legs),
+            critical=self._critical(legs) if needs.tangent else blank.critical,
+            rates=guard_rates(stroboscope.system, stroboscope.section) if needs.rates else blank.rates,
+            path=self._path(PATH_ROOM if needs.path else 1, 2 * (legs.nodes.size + PARAMETERS) + len(blank.notes)),
+            condition=condition,
+            level=level,
+            stops_unstable=stops_unstable,
+        )
+
+    def _path(self, rows: int, width: int) -> Path:
+        if len(self._points) < rows * width:
+            self._points = np.empty(2 * rows * width)
+        return Path(self._points[: rows * width].reshape(rows, width), self._events[:rows])
+
+    @cached_property
+    def _tangent_flow(self) -> Flow:
+        return self._stroboscope.new_flow(is_tangent=True)._replace(frozen=True, tolerance=TANGENT_TOLERANCE)
+
+    def _critical(self, legs: Legs) -> Critical:
+        count, flow = len(legs.laps), self._tangent_flow
+        if count not in self._criticals:
+            scales = np.concatenate([self._scales, self._scales, [self._scales.max()]])
+            shot, system = self._blank_shot(flow, legs, scales), _blank_system(count, flow.size)
+            self._criticals[count] = _blank_critical(shot, system, self._flow.size)
+        blank, turns = self._criticals[count], np.column_stack([legs.turns, legs.turns, legs.laps])
+        return blank._replace(shot=_refitted(blank.shot, flow, legs._replace(turns=np.ascontiguousarray(turns))))
+
+    def _blank_problem(self, legs: Legs) -> Shooting:
+        n, shot = self._flow.size, self._blank_shot(self._flow, legs, self._scales)
+        system = _blank_system(len(legs.laps), n)
+        return Shooting(
+            shot,
+            system,
+            _blank_critical(shot, system, 0),
+            rates=self._flow.code.gradients,
+            gradient=np.empty(len(system.row)),
+            path=self._path(1, 1),
+            slots=self._stroboscope.system.free_slots,
+            ranges=self._ranges,
+            tests=np.empty(n + 1 + len(self._guard_scales) + shot.margins.size),
+            notes=np.empty(2 * n + 1),
+            condition=0,
+            level=0.0,
+            stops_unstable=False,
+        )
+
+    def _blank_shot(self, flow: Flow, legs: Legs, scales: Floats) -> Shot:
+        count, n, guards = len(legs.laps), flow.size, len(self._guard_scales)
+        return Shot(
+            flow,
+            legs._replace(nodes=np.empty((count, n + 1))),
+            scales,
+            self._guard_scales,
+            self._triggers,
+            jacobians=np.zeros((count, n + 1, n + 1 + PARAMETERS + 2)),
+            margins=np.empty((count, FIRST_TRIPLE + 3 * guards)),
+            start_velocity=np.empty(n),
+            first_steps=np.empty(count),
+            step_counts=np.empty(count, dtype=np.int64),
+            kink_crossings=np.empty(guards, dtype=np.int64),
+            kink_nearest=np.zeros((guards, 3)),
+            watches_kinks=self._watches_kinks,
+        )
+
+
+def _refitted(shot: Shot, flow: Flow, legs: Legs) -> Shot:
+    """A shot for another itinerary, with nothing learnt yet about its steps."""
+    shot.first_steps.fill(1.0)
+    shot.step_counts.fill(STEPS_PER_LEG)
+    return Shot(flow, Legs(shot.legs.nodes, *legs[1:]), *shot[2:])
+
+
+def _blank_system(count: int, n: int) -> Condensed:
+    seeds = n + 1 + PARAMETERS
+    return Condensed(
+        nodes=np.empty((count, n + 1, seeds + 1)),
+        equations=np.empty((seeds, seeds + 1)),
+        monodromy=np.empty((n + 1, n + 1)),
+        row=np.empty(seeds + 1),
+        factors=np.empty((seeds, seeds)),
+        pivots=np.empty(seeds, dtype=np.int64),
+        seeds=np.empty(seeds + 1),
+    )
+
+
+def _blank_critical(shot: Shot, system: Condensed, n: int) -> Critical:
+    room = n + 3  # the state, the time and two borders
+    right, left = np.zeros((2, 2, room))
+    return Critical(
+        shot, system, np.empty((n + 1, n + 1)), np.empty((room, room)), np.empty(room, np.int64), right, left
+    )
+
+
+def _triggers(stroboscope: Stroboscope) -> Integers:
+    """For each reset, the guard that alone decides it."""
+    equations, code = stroboscope.system.equations, stroboscope.code
+    triggers = np.full(code.reset_count, NO_GUARD, dtype=np.int64)
+    for guard in np.flatnonzero(code.traits & (CLOCK | SECTION) == 0) if not code.discrete else ():
+        symbol = equations.switches[code.switch_of[guard] - code.first_switch].symbol
+        triggers[[k for k, reset in enumerate(equations.resets) if reset.holds in (symbol, 1 - symbol)]] = guard
+    return triggers
