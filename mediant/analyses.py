@@ -16,8 +16,9 @@ from mediant.results.listings import Catalog, Entry, FareyTree, Node
 from mediant.results.motion import Event, MapGraph, Orbit, Piece, Simulation
 from mediant.settings import Marks, ModelLike, Ranges
 from systems.errors import InputError
-from systems.loading import built_in_names, from_text, load
+from systems.loading import built_in_names, load
 from systems.model import Model
+from systems.model_file import from_text
 from systems.progress import Progress, silent
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ def simulate(
         times = np.linspace(0, until, samples)
         times = np.unique(times.round()) if model.is_map else times
 
-    from systems.auxiliary import auxiliary_values
+    from systems.evaluation import auxiliary_values
     from systems.system import System
     from systems.trajectory import integrate
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from systems.errors import InputError, suggestion
-from systems.limits import GRID_CELLS, MAX_PERIOD
+from systems.limits import GRID_CELLS
 from systems.loading import load
 from systems.model import Model
 
@@ -15,6 +15,7 @@ ModelLike = Model | str | os.PathLike[str]
 Ranges = Mapping[str, Sequence[float]]
 Marks = Mapping[str, float | Iterable[float]]
 
+LONGEST_PERIOD = 100_000
 LONGEST_CONTINUED_PERIOD = 1000
 HIGHEST_ROTATION = 10_000
 DEEPEST_TREE = 12
@@ -58,7 +59,7 @@ def whole(what: str, value: Any, least: int, most: int) -> int:
     return int(within(what, value, least, most))
 
 
-def max_period(value: Any, most: int = MAX_PERIOD.most) -> int:
+def max_period(value: Any, most: int = LONGEST_PERIOD) -> int:
     return whole("The longest period (--max-period)", value, 1, most)
 
 

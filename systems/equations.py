@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import symengine as se
@@ -11,6 +12,12 @@ from systems.functions import Expression
 from systems.translation import TIME, ZERO, Definition, Switch, Translator
 
 Named = tuple[tuple[str, str], ...]
+
+
+class ResetText(NamedTuple):
+    when: str
+    image: Named
+    at_start: bool
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Outline:
     define: tuple[tuple[str, Definition], ...]
     start: Named
     forcing_period: str | None
-    resets: tuple[tuple[str, Named, bool], ...]
+    resets: tuple[ResetText, ...]
     angles: Named
     auxiliary: Named
 
@@ -61,7 +68,7 @@ class Equations:
             translator.translate(Definition(text, f"[{section}] {name}")) for name, text in outline.field
         )
         self.conditions = tuple(c for c in translator.conditions if c.free_symbols & translator.moving)
-        self.resets = tuple(self._reset(i, *reset) for i, reset in enumerate(outline.resets, 1))
+        self.resets = tuple(self._reset(number, reset) for number, reset in enumerate(outline.resets, 1))
         self.start = self._for_each_variable("start", dict(outline.start))
         self.angles = self._for_each_variable("angles", dict(outline.angles))  # 0 for a variable that is no angle
         self.forcing_period = None
@@ -130,8 +137,8 @@ class Equations:
             for name in self.variable_names
         )
 
-    def _reset(self, number: int, when: str, assignments: Named, at_start: bool) -> Reset:
-        condition, image = Definition(when, f"reset {number}, when"), dict(assignments)
+    def _reset(self, number: int, text: ResetText) -> Reset:
+        condition, image = Definition(text.when, f"reset {number}, when"), dict(text.image)
         holds = self._translator.translate(condition)
         if holds.free_symbols & {TIME, *self.state} or holds.is_Number:
             raise self._translator.refusal(condition, "a reset needs an inequality, such as x >= 1")
@@ -143,7 +150,7 @@ class Equations:
                 else symbol
                 for name, symbol in zip(self.variable_names, self.state, strict=True)
             ),
-            at_start,
+            text.at_start,
         )
 
 

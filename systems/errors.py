@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 NAMES_LISTED = 12
+SHOWN_AROUND_FAULT = 100  # characters
 
 
 class MediantError(Exception):
@@ -27,3 +28,19 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     if not names:
         return "There are none."
     return f"The choices are {', '.join(names[:NAMES_LISTED])}{', ...' if len(names) > NAMES_LISTED else '.'}"
+
+
+def sentence(cause: str) -> str:
+    return cause if cause.endswith((".", "?")) else f"{cause}."
+
+
+def printable(text: str) -> str:
+    """A user's line with a space for each character that would act on a terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def with_excerpt(cause: str, line: str, position: int | None = None) -> str:
+    """A cause as a sentence, over the line that it is about and a pointer to the place in that."""
+    first = max((position or 0) - SHOWN_AROUND_FAULT, 0)
+    pointer = "" if position is None else f"\n    {' ' * (position - first)}^"
+    return f"{sentence(cause)}\n    {printable(line[first : first + 2 * SHOWN_AROUND_FAULT])}{pointer}"

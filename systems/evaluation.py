@@ -5,38 +5,45 @@ from functools import lru_cache
 
 import numpy as np
 import symengine as se
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from systems.equations import Equations
-from systems.errors import InputError
 from systems.functions import Expression
-from systems.model import Model, equations
-from systems.translation import TIME, FormulaRefusal
+from systems.jit import Floats
+from systems.model import Model, equations, with_formula
+from systems.native import OPTIMIZATION_LEVEL
+from systems.sections import require_known
+from systems.translation import TIME
 
-Values = NDArray[np.float64]
 COLUMN = "formula's value"  # under [aux], where no variable can have this name
 
 
-def formula_values(model: Model, formula: str, at: Mapping[str, ArrayLike]) -> Values:
+def formula_values(model: Model, formula: str, at: Mapping[str, ArrayLike]) -> Floats:
     """A formula where variables, parameters and t are as in `at`. The formula x' is the right-hand side of x."""
     model = model.set({name: 0 for name in at if isinstance(model.parameters.get(name), str)})
     if formula.endswith("'"):
         name = model.resolve(formula[:-1])
-        model._require_known([name], model.variables, "variable")
+        require_known(model.source, "variable", [name], model.variables)
         symbolic = equations(model)
         expression = symbolic.pointwise(symbolic.field[model.variables.index(name)])
     else:
-        try:
-            symbolic = equations(model._with(aux={COLUMN: model._respelt(formula)}))
-        except FormulaRefusal as error:
-            raise InputError(f"In the formula given: {error.detail}") from None
+        symbolic = equations(with_formula(model, "aux", COLUMN, formula, "the formula"))
         expression = symbolic.auxiliary[COLUMN]
     return expression_values(model, symbolic, [expression], at)[0]
 
 
+def auxiliary_values(model: Model, t: ArrayLike, states: ArrayLike) -> dict[str, Floats]:
+    """Each quantity under [aux] at the times `t`, where the variables are the rows of `states`."""
+    symbolic, at = equations(model), {"t": t, **dict(zip(model.variables, np.transpose(states), strict=True))}
+    if not symbolic.auxiliary:
+        return {}
+    values = expression_values(model, symbolic, list(symbolic.auxiliary.values()), at)
+    return dict(zip(symbolic.auxiliary, values, strict=True))
+
+
 def expression_values(
     model: Model, symbolic: Equations, expressions: Sequence[Expression], at: Mapping[str, ArrayLike]
-) -> Values:
+) -> Floats:
     """One array for each expression, of the shape that `at` broadcasts to. What `at` omits is as at the start."""
     known = {**model.start, "t": 0.0, **model.parameters, **at}
     names = (*symbolic.variable_names, "t", *symbolic.parameter_names)
@@ -47,6 +54,6 @@ def expression_values(
 
 
 @lru_cache(maxsize=64)
-def _compiled(symbolic: Equations, expressions: tuple[Expression, ...]) -> Callable[[Values], Values]:
+def _compiled(symbolic: Equations, expressions: tuple[Expression, ...]) -> Callable[[Floats], Floats]:
     arguments = [*symbolic.state, TIME, *symbolic.parameters]
-    return se.Lambdify(arguments, list(expressions), backend="llvm", real=True, cse=True)
+    return se.Lambdify(arguments, list(expressions), backend="llvm", real=True, cse=True, opt_level=OPTIMIZATION_LEVEL)

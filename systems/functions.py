@@ -13,6 +13,7 @@ Expression = Any  # SymEngine ships no type information.
 # third derivative keeps 12 digits; inside it these terms keep 16.
 SERIES_RADIUS = se.Rational(1, 2)
 ROUNDING = 1e-13
+# The Bernoulli numbers B₂, B₄, ..., each as its numerator and denominator.
 BERNOULLI = [(1, 6), (-1, 30), (1, 42), (-1, 30), (5, 66), (-691, 2730), (7, 6), (-3617, 510), (43867, 798)]
 
 

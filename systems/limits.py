@@ -12,7 +12,7 @@ class Limit(NamedTuple):
     def __str__(self) -> str:
         return f"the limit of {self.most:,} {self.of}"
 
-    def check(self, count: float, subject: str = "The request") -> None:
+    def check(self, count: float, subject: str) -> None:
         """Raise InputError if `count` is past the limit."""
         if count > self.most:
             raise InputError(f"{subject} exceeds {self}. Make it smaller.")
@@ -24,4 +24,3 @@ NESTING = Limit(500, "levels of nesting")
 EXPANSION = Limit(300_000, "terms once functions, definitions and sums are written out")
 ARRAY_LINES = Limit(20_000, "lines once arrays are written out")
 GRID_CELLS = Limit(100_000_000, "cells in a grid")
-MAX_PERIOD = Limit(100_000, "for the longest orbit sought (--max-period)")

@@ -4,12 +4,11 @@ import os
 from pathlib import Path
 
 from systems.errors import InputError, suggestion
-from systems.model import Formula, Model, with_forcing_period
+from systems.model import Model, with_forcing_period
 from systems.model_file import from_text
+from systems.sections import Formula
 from systems.text import read_text
 from systems.xpp.reader import from_ode
-
-__all__ = ["BUILT_IN", "built_in_names", "from_text", "load"]
 
 BUILT_IN = Path(__file__).with_name("models")
 

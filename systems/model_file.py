@@ -6,9 +6,10 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from systems.errors import InputError, suggestion
+from systems.errors import InputError, suggestion, with_excerpt
 from systems.limits import FILE_SIZE, NESTING
-from systems.model import RESET_KEYS, TABLES, Model
+from systems.model import Model
+from systems.sections import TABLES, ResetEntry
 from systems.text import normalise
 
 KEYS = ("description", *TABLES, "reset", "presets", "ranges")
@@ -17,7 +18,6 @@ QUOTED = r"""(?:"(?:[^"\\]|\\.)*"|'[^']*')"""
 ASSIGNMENT = re.compile(rf"\s*({QUOTED}\s*|[^\s=#\[\"'][^=#]*)=((?:{QUOTED}|[^#\"'])*+)(?:#.*)?")
 ENTRY = re.compile(rf"(?:{QUOTED}|\((?:[^()]|\([^()]*\))*+\)|[^,])++")
 DERIVATIVE = re.compile(r"(\w+)'|d(\w+)/dt")
-LONGEST_LINE_SHOWN = 200
 
 
 def from_text(text: str, source: str = "the model") -> Model:
@@ -30,7 +30,7 @@ def from_text(text: str, source: str = "the model") -> Model:
     if isinstance(sections.get("reset"), dict):
         sections["reset"] = [sections["reset"]]
     if isinstance(sections.get("reset"), list) and all(isinstance(reset, dict) for reset in sections["reset"]):
-        sections["reset"] = [_respelt(reset, RESET_KEYS, source, "reset key") for reset in sections["reset"]]
+        sections["reset"] = [_respelt(reset, ResetEntry._fields, source, "reset key") for reset in sections["reset"]]
     return Model(**sections, source=source)
 
 
@@ -45,9 +45,9 @@ def _parse(text: str, source: str) -> dict[str, Any]:
     except ValueError as error:
         cause = str(error).replace("Cannot overwrite a value", "A name is given twice")
         place = re.search(r"at line (\d+)", cause)
-        line = text.rstrip().split("\n")[int(place[1]) - 1 :][:1] if place else text.rstrip().split("\n")[-1:]
-        shown = "".join(sign if sign.isprintable() else " " for sign in "".join(line).strip()[:LONGEST_LINE_SHOWN])
-        raise InputError(f"{source} is not valid TOML: {cause}.\n    {shown}") from None
+        lines = text.rstrip().split("\n")
+        line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+        raise InputError(f"{source} is not valid TOML: {with_excerpt(cause, line.strip())}") from None
 
 
 def _mended_lines(text: str) -> Iterable[str]:

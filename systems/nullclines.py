@@ -6,7 +6,8 @@ import numpy as np
 from contourpy import contour_generator
 from numpy.typing import NDArray
 
-from systems.evaluation import Values, expression_values
+from systems.evaluation import expression_values
+from systems.jit import Floats
 from systems.model import Model, equations
 
 GRID = 300  # points a side. An even count keeps them off the axes of a symmetric window, where poles often lie.
@@ -14,6 +15,8 @@ MARGIN = 0.0037  # of the window. It brings in zeros on the very edge.
 PROJECTIONS = 8
 NEWTON_STEPS = 80  # Enough for a triple root, where each step gains only a third.
 ON_CURVE, CONVERGED, SAME_POINT = 1e-10, 1e-7, 1e-5  # of the window
+AT_REST = 1e-14  # of the Jacobian's row
+CLOSING_IN = 0.05  # the last step of a projection that has all but arrived, as a share of its whole way
 
 
 class Window:
@@ -28,10 +31,10 @@ class Window:
         slopes = [rate.diff(self.symbolic.state[i]) for rate in rates for i in indices]
         self.expressions = [self.symbolic.pointwise(expression) for expression in (*rates, *slopes)]
 
-    def states(self, places: Values) -> Values:
+    def states(self, places: Floats) -> Floats:
         return self.lower + self.sides * places
 
-    def field(self, places: Values) -> tuple[Values, Values]:
+    def field(self, places: Floats) -> tuple[Floats, Floats]:
         """The velocities [..., 2] and their Jacobians [..., 2, 2], in the units of the square."""
         at = dict(zip(self.names, np.moveaxis(self.states(places), -1, 0), strict=True))
         values = np.moveaxis(expression_values(self.model, self.symbolic, self.expressions, at), 0, -1)
@@ -39,17 +42,17 @@ class Window:
         return values[..., :2] / self.sides, jacobians * self.sides / self.sides[:, None]
 
 
-def square(count: int, margin: float) -> Values:
+def square(count: int, margin: float) -> Floats:
     """A grid of places [row, column, 2] that reaches `margin` beyond the square."""
     ticks = np.linspace(-margin, 1 + margin, count)
     return np.stack(np.meshgrid(ticks, ticks), axis=-1)
 
 
-def nullclines(window: Window) -> list[list[Values]]:
+def nullclines(window: Window) -> list[list[Floats]]:
     """For each of the two variables, the curves across which its rate changes sign by passing through zero."""
     places = square(GRID, MARGIN)
     velocities, _ = window.field(places)
-    found: list[list[Values]] = [[], []]
+    found: list[list[Floats]] = [[], []]
     for i, curves in enumerate(found):
         contours = contour_generator(places[..., 0], places[..., 1], np.ma.masked_invalid(velocities[..., i]))
         for rough in contours.lines(0.0):
@@ -60,7 +63,7 @@ def nullclines(window: Window) -> list[list[Values]]:
 
 
 @np.errstate(all="ignore")
-def _projected(window: Window, i: int, rough: Values) -> tuple[Values, NDArray[np.bool_]]:
+def _projected(window: Window, i: int, rough: Floats) -> tuple[Floats, NDArray[np.bool_]]:
     """Places moved onto the zeros of component `i`, and which of them arrived: those at a pole or a jump do not."""
     places = rough
     for _ in range(PROJECTIONS):
@@ -71,11 +74,11 @@ def _projected(window: Window, i: int, rough: Values) -> tuple[Values, NDArray[n
     moved = np.hypot(*(places - rough).T)
     # At a multiple zero the steps shrink only in proportion. At a pole they grow, and at a jump they stay.
     size = np.hypot(*step.T)
-    return places, (moved < 2 / GRID) & ((size < ON_CURVE) | (size < moved / 20))
+    return places, (moved < 2 / GRID) & ((size < ON_CURVE) | (size < CLOSING_IN * moved))
 
 
 @np.errstate(all="ignore")
-def equilibria(window: Window, starts: Values) -> Values:
+def equilibria(window: Window, starts: Floats) -> Floats:
     """The distinct zeros in the square that Newton's method reaches from `starts`, from left to right."""
     places = starts
     for _ in range(NEWTON_STEPS):
@@ -83,7 +86,7 @@ def equilibria(window: Window, starts: Values) -> Values:
         (f, g), ((a, b), (c, d)) = velocities.T, np.moveaxis(jacobians, 0, -1)
         step = np.where(velocities.any(axis=1), np.array([d * f - b * g, a * g - c * f]) / (a * d - b * c), 0).T
         # On a curve of equilibria the Jacobian is singular, and a start that is at rest to rounding stays.
-        resting = (np.abs(velocities) <= 1e-14 * np.abs(jacobians).sum(axis=2)).all(axis=1)
+        resting = (np.abs(velocities) <= AT_REST * np.abs(jacobians).sum(axis=2)).all(axis=1)
         step[resting & ~(np.hypot(*step.T) < 1 / GRID)] = 0
         places = places - step
     size = np.hypot(*step.T)

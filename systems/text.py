@@ -1,7 +1,6 @@
 """Text as people save and type it: encodings, line ends, and signs pasted from a paper."""
 
 import codecs
-import math
 import re
 import unicodedata
 from pathlib import Path
@@ -59,15 +58,6 @@ def normalise(text: str) -> str:
         return text
     text = unicodedata.normalize("NFC", text).translate(PLAIN)
     return RAISED.sub(lambda power: "^" + power[0].translate(SUPERSCRIPTS), text)
-
-
-def number(text: str, what: str) -> float:
-    """The finite number that `text` spells. `what` names it in the InputError raised if there is none."""
-    plain = normalise(text).strip().strip("'\"")
-    if PLAIN_NUMBER.fullmatch(plain) and math.isfinite(float(plain)):
-        return float(plain)
-    advice = f" {COMMA_ADVICE}." if COMMA_NUMBER.fullmatch(plain) else ""
-    raise InputError(f"{what} must be a finite number, not '{text}'.{advice}")
 
 
 def read_text(path: Path) -> Decoded:

@@ -20,7 +20,9 @@ MOST_NUMBERS = 60_000_000  # kept for one trajectory
 FEWEST_STEPS = 64  # where the field varies with time, so that a brief smooth pulse is not stepped over
 SAMPLES_PER_STEP = 3
 FEWEST_SAMPLES = 1000
-STANDSTILL = 20  # chunks in which time gains no more than a rounding error
+STANDSTILL = 20  # chunks in a row in which time gains no more than this share of itself:
+NO_GAIN = 1e-9
+JUMP_OF_VALUE, JUMP_OF_RANGE = 1e-7, 1e-9  # A smaller change between two steps is no jump.
 
 
 class _Log(NamedTuple):
@@ -118,18 +120,22 @@ def _started(flow: Flow, firing: bool) -> Flow:
     return changed(flow, values)
 
 
+def _empty_log(powers: int, size: int) -> _Log:
+    starts, lengths, resets = np.zeros((3, CHUNK))
+    return _Log(starts, lengths, np.zeros((CHUNK, powers, size)), np.zeros((CHUNK, size)), resets)
+
+
 def _record(flow: Flow, until: float, resets: float) -> tuple[_Log, Flow]:
     powers = 1 if flow.code.discrete else 1 + (SERIES_DEGREE if flow.code.affine else DEGREE)
     chunks: list[_Log] = []
     idle = 0
     while flow.t < until and resets > 0:
-        shapes = ((), (), (powers, flow.size), (flow.size,), ())
-        log, before = _Log(*(np.zeros((CHUNK, *shape)) for shape in shapes)), flow.t
+        log, before = _empty_log(powers, flow.size), flow.t
         outcome, count, values = _run(flow, until, resets, log)
         flow = changed(flow, values)
         resets -= log.resets.sum()
         chunks.append(_Log(*(column[:count] for column in log)))
-        idle = idle + 1 if flow.t - before <= 1e-9 * abs(flow.t) else 0
+        idle = idle + 1 if flow.t - before <= NO_GAIN * abs(flow.t) else 0
         if outcome == Outcome.FINE and idle > STANDSTILL:
             outcome = Outcome.ACCUMULATION if log.resets.any() else Outcome.UNDEFINED
         if outcome == Outcome.FINE and len(chunks) * sum(column.size for column in log) > MOST_NUMBERS:
@@ -147,7 +153,7 @@ def _samples(pieces: Pieces, span: float) -> tuple[Floats, Floats]:
     t, states = pieces.starts[steps] + shares * pieces.lengths[steps], pieces.within(steps, shares)
     ends = np.flatnonzero(shares == 1)[:-1]
     t[ends] = pieces.starts[1:]
-    continuous = np.isclose(states[ends], states[ends + 1], rtol=1e-7, atol=1e-9 * np.abs(states).max(axis=0))
+    continuous = np.isclose(states[ends], states[ends + 1], JUMP_OF_VALUE, JUMP_OF_RANGE * np.abs(states).max(axis=0))
     keep = np.ones(len(t), dtype=bool)
     keep[ends[continuous.all(axis=1)]] = False
     return np.maximum.accumulate(t[keep]), states[keep]
@@ -160,7 +166,8 @@ def transition(system: System, arguments: Floats, until: float) -> tuple[Floats,
     flow.y[n : n + n * n] = np.eye(n).ravel()
     # The derivatives are wanted at a fixed time, as they always are for a model that is not autonomous.
     flow = _started(flow._replace(rows=rows, dense=True, code=flow.code._replace(autonomous=False)), False)
-    y = _record(flow, float(until), np.inf)[1].y.reshape(rows, n)
+    _, flow = _record(flow, float(until), np.inf)
+    y = flow.y.reshape(rows, n)
     return y[0], y[1:].T
 
 

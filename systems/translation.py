@@ -13,7 +13,7 @@ from functools import reduce
 
 import symengine as se
 
-from systems.errors import InputError, suggestion
+from systems.errors import InputError, suggestion, with_excerpt
 from systems.formulas import Call, FormulaError, Name, Node, Number, Operation, parse, require_arguments, room_to_nest
 from systems.functions import SMOOTH, Expression, without_removable_singularities
 from systems.limits import EXPANSION, NESTING
@@ -24,7 +24,7 @@ ZERO, ONE = se.Integer(0), se.Integer(1)
 RELATIONS = ("<", "<=", ">", ">=", "==", "!=")
 LARGEST_EXACT_EXPONENT = 64
 LARGEST_EXACT_INTEGER = 10**30
-SHOWN_AROUND_FAULT = 100  # characters
+LARGEST_EXACT_DECIMAL = 10**15  # as a numerator or a denominator
 
 
 @dataclass
@@ -93,7 +93,7 @@ def _number(text: str) -> Expression:
     if not math.isfinite(value):
         raise FormulaError(f"the number {text} is too large")
     exact = Fraction(repr(value))
-    if max(exact.numerator, exact.denominator) > 10**15:
+    if max(exact.numerator, exact.denominator) > LARGEST_EXACT_DECIMAL:
         return se.RealDouble(value)
     return se.Rational(exact.numerator, exact.denominator)
 
@@ -185,12 +185,7 @@ class Translator:
 
     def refusal(self, definition: Definition, cause: str, position: int | None = None) -> InputError:
         """An error that shows the file, the formula and the place in it."""
-        first = max((position or 0) - SHOWN_AROUND_FAULT, 0)
-        shown = definition.text[first : first + 2 * SHOWN_AROUND_FAULT]
-        text = "".join(character if character.isprintable() else " " for character in shown)
-        pointer = "" if position is None else f"\n    {' ' * (position - first)}^"
-        ending = "" if cause.endswith((".", "?")) else "."
-        detail = f"{cause}{ending}\n    {text}{pointer}"
+        detail = with_excerpt(cause, definition.text, position)
         error = FormulaRefusal(f"In {self._source}, {definition.place}: {detail}")
         error.place, error.detail = definition.place, detail
         return error

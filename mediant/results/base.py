@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from mediant.environment import require_extra
 from mediant.results.encoding import infinities, plain, restore_infinities
 from mediant.results.summary import Summary
-from systems.loading import from_text
 from systems.model import Model
+from systems.model_file import from_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

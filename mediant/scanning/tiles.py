@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from systems.loading import from_text
+from systems.model_file import from_text
 from systems.progress import Progress, silent
 
 LARGEST_TILE = 262_144

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from systems.errors import InputError
+from systems.errors import InputError, with_excerpt
 from systems.limits import ARRAY_LINES, FILE_SIZE
 from systems.text import normalise
 
@@ -14,7 +14,6 @@ BRACKETS = re.compile(r"\[[^\[\]]*\]")
 END = re.compile(r"d|done|done\s+[^\s=('].*", re.IGNORECASE)
 INCLUDE = re.compile(r"#include\s+\S+", re.IGNORECASE)
 VOLTERRA = re.compile(r"\bint\s*(\{|\[[^\[\]]*\]\s*\{)", re.IGNORECASE)
-LONGEST_LINE_SHOWN = 400
 
 
 class Line(NamedTuple):
@@ -24,10 +23,7 @@ class Line(NamedTuple):
 
     def refusal(self, cause: str, position: int | None = None) -> InputError:
         """An error that shows the file, the line and the place in it."""
-        ending = "" if cause.endswith((".", "?")) else "."
-        shown = "".join(sign if sign.isprintable() else " " for sign in self.text[:LONGEST_LINE_SHOWN])
-        pointer = f"\n    {' ' * position}^" if position is not None and position <= len(shown) else ""
-        return InputError(f"In {self.source}, line {self.number}: {cause}{ending}\n    {shown}{pointer}")
+        return InputError(f"In {self.source}, line {self.number}: {with_excerpt(cause, self.text, position)}")
 
     def unsupported(self, feature: str, position: int | None = None) -> InputError:
         return self.refusal(f"Mediant does not support {feature}", position)

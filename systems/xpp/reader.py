@@ -7,7 +7,8 @@ from typing import Any
 from systems.forcing import with_inferred_period
 from systems.formulas import Call, Name, Node, Number, Operation, room_to_nest, unparse, walk
 from systems.limits import FILE_SIZE, VARIABLES
-from systems.model import IDENTIFIER, Model
+from systems.model import Model
+from systems.sections import IDENTIFIER
 from systems.text import PLAIN_NUMBER
 from systems.xpp.grammar import Formula, Global, Settings, Statement, statement
 from systems.xpp.lines import Line, statement_lines, title

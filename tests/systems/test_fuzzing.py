@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from systems.errors import InputError
 from systems.functions import SMOOTH
-from systems.loading import from_text, load
+from systems.loading import load
 from systems.model import Model
+from systems.model_file import from_text
 from systems.system import System
 from systems.xpp.reader import from_ode
 

@@ -5,11 +5,12 @@ import pickle
 
 import pytest
 
-from systems.auxiliary import auxiliary_values
 from systems.errors import InputError
+from systems.evaluation import auxiliary_values
 from systems.limits import GRID_CELLS, VARIABLES
-from systems.loading import built_in_names, from_text, load
+from systems.loading import built_in_names, load
 from systems.model import Model
+from systems.model_file import from_text
 
 FULL = Model(
     description='Every "section"\\ at once: θ\n',
@@ -180,4 +181,4 @@ def test_real_use_is_within_the_limits():
 
 def test_counts_name_their_limit():
     assert "2,000 variables" in refusal(Model, ode={f"x{i}": 0 for i in range(VARIABLES.most + 1)})
-    assert "100,000,000 cells" in refusal(GRID_CELLS.check, 10**9)
+    assert "100,000,000 cells" in refusal(GRID_CELLS.check, 10**9, "The scan")

@@ -5,7 +5,6 @@ import pytest
 from systems.errors import InputError
 from systems.limits import FILE_SIZE
 from systems.loading import load
-from systems.text import number
 
 CLEAN = """\
 # Leaky neuron, after Lapicque
@@ -150,10 +149,3 @@ def test_names_that_lead_nowhere(tmp_path):
             load(name)
     with pytest.raises(InputError, match="No such file"):
         load(tmp_path / "absent.ode")
-
-
-def test_numbers_on_the_command_line():
-    assert [number(text, "It") for text in ("−1e−3", " +.5\u00a0", "'2'")] == [-0.001, 0.5, 2]
-    for text, words in [("0,5", "decimal point"), ("nan", "finite"), ("1e999", "finite"), ("", "finite")]:
-        with pytest.raises(InputError, match=words):
-            number(text, "It")

@@ -5,7 +5,8 @@ import math
 import pytest
 
 from systems.errors import InputError
-from systems.loading import from_text, load
+from systems.loading import load
+from systems.model_file import from_text
 from systems.system import System
 from systems.xpp.reader import from_ode
 

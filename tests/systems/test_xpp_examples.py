@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from systems.auxiliary import auxiliary_values
 from systems.errors import InputError
-from systems.loading import from_text, load
+from systems.evaluation import auxiliary_values
+from systems.loading import load
+from systems.model_file import from_text
 from systems.system import System
 from systems.trajectory import integrate
 from systems.xpp.reader import from_ode

@@ -1,0 +1,195 @@
+"""The sections of a model file, checked for their shape and their names. Their formulas are still text."""
+
+import math
+import numbers
+import re
+import reprlib
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from systems.equations import Named, Outline, ResetText
+from systems.errors import InputError, sentence, suggestion
+from systems.formulas import KEYWORDS
+from systems.limits import VARIABLES
+from systems.text import PLAIN_NUMBER, normalise
+from systems.translation import Definition
+
+Formula = float | str
+Table = dict[str, Formula]
+
+IDENTIFIER = re.compile(r"[^\W\d]\w*")
+SIGNATURE = re.compile(r"\s*(\w+)\s*\((.*)\)\s*")
+TABLES = ("parameters", "define", "ode", "map", "start", "angles", "forcing", "aux", "simulate")
+
+
+class ResetEntry(NamedTuple):
+    """One [[reset]], under the file's own keys."""
+
+    when: str
+    set: Table
+    at_start: bool
+
+
+class Sections:
+    """`given` holds all the keyword arguments of a Model. Raises InputError if one of them is at fault."""
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.source: str = given["source"]
+        self.ignore_case: bool = given["ignore_case"]
+        self.description: str = given["description"]
+        if not isinstance(self.description, str):
+            raise self._refusal("the description must be text in quotes")
+        self.tables = {section: self._table(f"[{section}]", given[section]) for section in TABLES}
+        if bool(self.tables["ode"]) == bool(self.tables["map"]):
+            raise self._refusal("there must be equations under either [ode] or [map], and not both")
+        self.field, self.parameters = self.tables["ode"] or self.tables["map"], self.tables["parameters"]
+        VARIABLES.check(len(self.field), f"In {self.source}, the system")
+        self.resets = self._read_resets(given["reset"])
+        self.presets = self._read_presets(given["presets"] or {})
+        self.ranges = self._read_ranges(given["ranges"] or {})
+        self.definitions = self._read_definitions()
+        self._check_declarations()
+        self._check_references()
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that give this model again."""
+        resets = [reset._asdict() for reset in self.resets]
+        about = {"description": self.description, "source": self.source, "ignore_case": self.ignore_case}
+        return {**self.tables, "reset": resets, "presets": self.presets, "ranges": self.ranges, **about}
+
+    def outline(self) -> Outline:
+        period = self.tables["forcing"].get("period")
+        return Outline(
+            source=self.source,
+            discrete=bool(self.tables["map"]),
+            field=_texts(self.field),
+            independent=tuple(name for name, value in self.parameters.items() if not isinstance(value, str)),
+            derived=tuple((name, value) for name, value in self.parameters.items() if isinstance(value, str)),
+            define=tuple(self.definitions),
+            start=_texts(self.tables["start"]),
+            forcing_period=None if period is None else str(period),
+            resets=tuple(ResetText(reset.when, _texts(reset.set), reset.at_start) for reset in self.resets),
+            angles=_texts(self.tables["angles"]),
+            auxiliary=_texts(self.tables["aux"]),
+        )
+
+    def declared(self, name: str, known: Iterable[str]) -> str:
+        """A name given from outside, as it is spelt among those known. An unknown name is returned as it is."""
+        name = normalise(str(name)).strip()
+        return {key.lower(): key for key in known}.get(name.lower(), name) if self.ignore_case else name
+
+    def respelt(self, value: Formula) -> Formula:
+        """A formula given from outside, with its names as the model spells them."""
+        if not (self.ignore_case and isinstance(value, str)):
+            return value
+        known = [*self._names(), "pi"]
+        return re.sub(rf"(?<![\w.]){IDENTIFIER.pattern}", lambda word: self.declared(word[0], known), normalise(value))
+
+    def _names(self) -> list[str]:
+        return [*self.field, *self.parameters, *(name for name, _ in self.definitions)]
+
+    def _refusal(self, cause: str) -> InputError:
+        return InputError(sentence(f"In {self.source}, {cause}"))
+
+    def _table(self, place: str, table: Any) -> Table:
+        if table is None:
+            return {}
+        if not isinstance(table, Mapping) or not all(isinstance(name, str) for name in table):
+            raise self._refusal(f"{place} must be a table of names with their values")
+        found: Table = {}
+        for typed, value in table.items():
+            if (name := normalise(typed).strip()) in found:
+                raise self._refusal(f"{place} gives '{name}' twice")
+            found[name] = formula_of(f"In {self.source}, {place} {name}", value)
+        return found
+
+    def _read_presets(self, presets: Any) -> dict[str, Table]:
+        if not isinstance(presets, Mapping):
+            raise self._refusal("each preset must be a table of its own, headed [presets.NAME]")
+        return {str(name): self._table(f"[presets.{name}]", values) for name, values in presets.items()}
+
+    def _read_ranges(self, ranges: Any) -> dict[str, tuple[float, float]]:
+        if not isinstance(ranges, Mapping):
+            raise self._refusal("[ranges] must be a table of parameters with their ranges")
+        found = {}
+        for name, given in ranges.items():
+            malformed = self._refusal(f"[ranges] {name} must be two rising numbers, as in [0, 1]")
+            if not isinstance(given, list | tuple) or len(given) != 2:
+                raise malformed
+            lower, upper = (formula_of(f"In {self.source}, each end of [ranges] {name}", end) for end in given)
+            if isinstance(lower, str) or isinstance(upper, str) or lower >= upper:
+                raise malformed
+            found[normalise(str(name)).strip()] = lower, upper
+        return found
+
+    def _read_resets(self, resets: Any) -> list[ResetEntry]:
+        if not isinstance(resets, list | tuple) or not all(isinstance(reset, Mapping) for reset in resets):
+            raise self._refusal("each reset must be a table of its own, headed [[reset]]")
+        return [self._read_reset(number, reset) for number, reset in enumerate(resets, 1)]
+
+    def _read_reset(self, number: int, reset: Mapping[str, Any]) -> ResetEntry:
+        require_known(self.source, "reset key", reset, ResetEntry._fields)
+        if not isinstance(reset.get("when"), str) or "set" not in reset:
+            raise self._refusal('a reset needs both a condition, when = "x >= 1", and an action, set = { x = 0 }')
+        if not isinstance(at_start := reset.get("at_start", True), bool):
+            raise self._refusal("a reset's at_start must be true or false, without quotes")
+        return ResetEntry(normalise(reset["when"]), self._table(f"reset {number}, set", reset["set"]), at_start)
+
+    def _read_definitions(self) -> list[tuple[str, Definition]]:
+        found = []
+        for key, formula in self.tables["define"].items():
+            signature = SIGNATURE.fullmatch(key)
+            arguments = tuple(argument.strip() for argument in signature[2].split(",")) if signature else ()
+            if len(set(arguments)) < len(arguments) or not all(map(IDENTIFIER.fullmatch, arguments)):
+                raise self._refusal(f"the arguments of [define] {key} must be distinct names")
+            found.append((signature[1] if signature else key, Definition(str(formula), f"[define] {key}", arguments)))
+        return found
+
+    def _check_declarations(self) -> None:
+        seen = set()
+        for name in self._names():
+            if not IDENTIFIER.fullmatch(name) or name in KEYWORDS:
+                raise self._refusal(f"'{name}' cannot be a name. Use letters, digits and _, starting with a letter")
+            if name == "t":
+                raise self._refusal("'t' is the time, and cannot name anything else. Rename it")
+            if name in seen:
+                raise self._refusal(f"'{name}' is defined twice. Rename one of the two")
+            seen.add(name)
+        if clash := set(self.tables["aux"]) & {*self.field, "t"}:
+            raise self._refusal(f"'{min(clash)}' under [aux] is the name of a variable. Rename it")
+
+    def _check_references(self) -> None:
+        for table in (self.tables["start"], self.tables["angles"], *(reset.set for reset in self.resets)):
+            require_known(self.source, "variable", table, self.field)
+        for values in self.presets.values():
+            require_known(self.source, "parameter or variable", values, [*self.parameters, *self.field])
+        require_known(self.source, "parameter", self.ranges, self.parameters)
+        require_known(self.source, "[forcing] key", self.tables["forcing"], ["period"])
+        require_known(self.source, "[simulate] key", self.tables["simulate"], ["until"])
+        until = self.tables["simulate"].get("until", 1)
+        if isinstance(until, str) or until <= 0:
+            raise self._refusal("[simulate] until must be a positive number")
+
+
+def require_known(source: str, what: str, names: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse the first of `names` that the model from `source` does not have, and offer the nearest that it has."""
+    for name in names:
+        if name not in known:
+            raise InputError(f"In {source}, there is no {what} '{name}'. {suggestion(name, known)}")
+
+
+def formula_of(subject: str, value: Any) -> Formula:
+    """A finite number, even if it was given in quotes; or else the text of a formula."""
+    if isinstance(value, str) and not PLAIN_NUMBER.fullmatch(value := normalise(value).strip()):
+        return value
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise InputError(f"{subject} must be a number or a formula in quotes, not {reprlib.repr(value)}.")
+    too_large = isinstance(value, int) and abs(value) > sys.float_info.max
+    if too_large or not math.isfinite(float(value)):
+        raise InputError(f"{subject} must be a finite number.")
+    return float(value)
+
+
+def _texts(table: Mapping[str, Formula]) -> Named:
+    return tuple((name, str(value)) for name, value in table.items())
