@@ -118,6 +118,7 @@ class Bench:
 
 def _refitted(shot: Shot, flow: Flow, legs: Legs) -> Shot:
     """A shot for another itinerary, with nothing learnt yet about its steps."""
+    shot.jacobians.fill(0.0)  # A leg without a guard leaves most of that row unwritten.
     shot.first_steps.fill(1.0)
     shot.step_counts.fill(STEPS_PER_LEG)
     return Shot(flow, Legs(shot.legs.nodes, *legs[1:]), *shot[2:])

@@ -156,6 +156,13 @@ def test_an_oscillator_grazes_its_wall_where_its_amplitude_says():
     assert free.points["max x"] == pytest.approx(1 / abs(1 - w**2 + 0.1j * w), abs=1e-9)
 
 
+def test_a_free_oscillation_is_one_branch_after_an_orbit_with_as_many_legs():
+    found = diagram(IMPACT.set(wall=0.6), {"w": (1.5, 3)}, doublings=0)
+    (free,) = (branch for branch in found.branches if branch.rotation == 0)
+    decay = np.exp(-0.05 * free.points["period"][1])
+    assert abs(free.cycle_at(1)[2]) == pytest.approx([decay, decay], abs=1e-9)
+
+
 def test_an_unstable_orbit_is_one_that_scipy_also_closes():
     found = diagram(load("matsuoka"), {"A": (0.1, 3)}, {"A": [0.2]})
     assert values(found, "torus") == pytest.approx([0.44209951], abs=1e-8)
