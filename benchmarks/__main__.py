@@ -32,7 +32,7 @@ def _diagram_row(name: str, timings: Any) -> Row:
     """With the largest relative error of each tool, where the case has known values."""
     errors = ["a missed point" if math.isinf(timing.error) else f"{timing.error:.0e}" for timing in timings]
     note = "" if math.isnan(timings[0].error) else f"error {errors[0]} against {errors[1]}"
-    return Row(name, *(Seconds(timing.wall, timing.processor) for timing in timings), note)
+    return Row(name, *(timing.seconds for timing in timings), note)
 
 
 def _with_mean(rows: Iterator[Row]) -> Iterator[Row]:

@@ -6,10 +6,8 @@ AUTO's compilation and runs count against our model compilation and `diagram` ca
 import contextlib
 import io
 import math
-import resource
-import time
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,43 +16,29 @@ from scipy.optimize import NoConvergence
 import mediant
 from benchmarks import auto
 from benchmarks.diagram_cases import Case
+from benchmarks.measure import REPEATS, Seconds, timed
 from systems.equations import equations_of
 from systems.system import System
 
-REPEATS = 3
 OF_EQUILIBRIA = ("fold", "hopf", "branch-point")
 PYCONT_STEPS = 200  # across the range
 
-Found = Iterable[tuple[str | None, Mapping[str, Any]]]  # kinds, where the tool names them, and values
+Found = Sequence[tuple[str | None, Mapping[str, Any]]]  # kinds, where the tool names them, and values
 
 
 class Timing(NamedTuple):
-    wall: float
-    processor: float
+    seconds: Seconds
     error: float  # the largest relative one among the known values; infinite if a point was missed
 
-    def __str__(self) -> str:
-        error = "missed" if math.isinf(self.error) else "" if math.isnan(self.error) else f"{self.error:.0e}"
-        return f"{self.wall:8.2f}{self.processor:8.2f}{error:>8}"
 
-
-def _processor_time() -> float:
-    children = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return time.process_time() + children.ru_utime + children.ru_stime
-
-
-def timed(work: Callable[[], Found], known: Sequence[tuple[str, str, float]], repeats: int) -> Timing:
-    times = []
-    for _ in range(repeats):
-        wall, processor = time.perf_counter(), _processor_time()
-        found = list(work())
-        times.append((time.perf_counter() - wall, _processor_time() - processor))
+def judged(work: Callable[[], Found], known: Sequence[tuple[str, str, float]], repeats: int) -> Timing:
+    runs: list[Found] = []
+    seconds = timed(lambda: runs.append(work()), repeats)
     errors = [
-        min((abs(at[name] / value - 1) for seen, at in found if seen in (kind, None) and at[name]), default=math.inf)
+        min((abs(at[name] / value - 1) for seen, at in runs[-1] if seen in (kind, None) and at[name]), default=math.inf)
         for kind, name, value in known
     ]
-    walls, processors = zip(*times, strict=True)
-    return Timing(min(walls), min(processors), max(errors, default=math.nan))
+    return Timing(seconds, max(errors, default=math.nan))
 
 
 def by_mediant(case: Case, **options: Any) -> Found:
@@ -101,12 +85,11 @@ def _first_equilibrium(case: Case) -> tuple[Any, float]:
 def beside_auto(case: Case, repeats: int = REPEATS) -> tuple[Timing, Timing]:
     if repeats > 1:
         by_mediant(case)  # loads the kernels
-    return timed(lambda: by_mediant(case), case.known, repeats), timed(lambda: by_auto(case), case.known, repeats)
+    return judged(lambda: by_mediant(case), case.known, repeats), judged(lambda: by_auto(case), case.known, repeats)
 
 
 def beside_pycont(case: Case) -> tuple[Timing, Timing]:
     known = [value for value in case.known if value[0] in OF_EQUILIBRIA]
     start = _first_equilibrium(case)
-    return timed(lambda: by_mediant(case, equilibria_only=True), known, REPEATS), timed(
-        lambda: by_pycont(case, start), known, 1
-    )
+    ours = judged(lambda: by_mediant(case, equilibria_only=True), known, REPEATS)
+    return ours, judged(lambda: by_pycont(case, start), known, 1)

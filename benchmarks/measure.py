@@ -43,18 +43,18 @@ def geometric_mean(rows: Sequence[Row]) -> Row:
     return Row("geometric mean", None, ratios=[statistics.geometric_mean(column) for column in columns])
 
 
-def processor_time() -> float:
+def _processor_time() -> float:
     children = resource.getrusage(resource.RUSAGE_CHILDREN)
     return time.process_time() + children.ru_utime + children.ru_stime
 
 
-def timed(work: Callable[[], object]) -> Seconds:
+def timed(work: Callable[[], object], repeats: int = REPEATS) -> Seconds:
     """The best of a few runs, since all that disturbs a run slows it."""
     times: list[tuple[float, float]] = []
-    while len(times) < REPEATS and sum(wall for wall, _ in times) < LONG_ENOUGH:
-        wall, processor = time.perf_counter(), processor_time()
+    while len(times) < repeats and sum(wall for wall, _ in times) < LONG_ENOUGH:
+        wall, processor = time.perf_counter(), _processor_time()
         work()
-        times.append((time.perf_counter() - wall, processor_time() - processor))
+        times.append((time.perf_counter() - wall, _processor_time() - processor))
     return Seconds(*map(min, zip(*times, strict=True)))
 
 

@@ -2,17 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, Literal, Self, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 import mediant
 from figures.look import STYLE, WIDE
 
+Floats = NDArray[np.float64]
 Values = Mapping[str, float]
 Load = Callable[[str], mediant.Model]
 Status = Literal["holds", "corrected", "refuted"]
@@ -96,6 +99,11 @@ def figure(
 def claim(name: str, printed: str, recorded: Status = "holds") -> Callable[[Callable[[Load], Evidence]], Claim]:
     """Declare a claim, with the status that its check is known to give."""
     return lambda check: Claim(name, printed, recorded, check)
+
+
+def listed(values: Iterable[float], digits: int = 3) -> str:
+    """Numbers for a claim's evidence. Thousands are written out."""
+    return ", ".join(f"{value:.0f}" if 10**digits <= value < 1e6 else f"{value:.{digits}g}" for value in values)
 
 
 def model_with(name: str, values: Values) -> mediant.Model:

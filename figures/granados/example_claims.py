@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 import mediant
-from figures.frame import Claim, Evidence, Load, claim
+from figures.frame import Claim, Evidence, Load, claim, listed
 from figures.granados.rates import at_fixed_width
-from figures.granados.theorems import extremes, falling, firing_number, listed
+from figures.granados.theorems import extremes, falling, firing_number
 from figures.granados.theory import HIGH_DOSE, INPUTS, LOW_DOSE, MODEL, Neuron
 
 

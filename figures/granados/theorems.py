@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 import mediant
-from figures.frame import Evidence, Load, claim
+from figures.frame import Evidence, Load, claim, listed
 from figures.granados.theory import MODEL, Neuron, Step, inside
 
 SEED, SAMPLE_SIZE, BEND = 2013, 4, 0.5
@@ -34,10 +34,6 @@ def conditional_sample(load: Load) -> list[Neuron]:
 
 def falling(values: Iterable[float]) -> bool:
     return all(later < earlier for earlier, later in pairwise(values))
-
-
-def listed(values: Iterable[float]) -> str:
-    return ", ".join(f"{value:.3g}" if value < 1000 else f"{value:.0f}" for value in values)
 
 
 def borders(neuron: Neuron, period: float, max_period: int = 1) -> dict[tuple[Fraction, str], float]:

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 import mediant
-from figures.frame import Claim, Evidence, Load, claim
+from figures.frame import Claim, Evidence, Load, claim, listed
 from figures.matsuoka.describing import Estimate
 from figures.matsuoka.responses import (
     FREQUENCIES,
@@ -20,10 +20,7 @@ from figures.matsuoka.responses import (
 )
 
 SEED, SAMPLE_SIZE = 2013, 12
-
-
-def listed(values: list[float], digits: int = 7) -> str:
-    return ", ".join(f"{value:.{digits}g}" for value in values)
+DIGITS = 7
 
 
 @claim("bounded-output", "With a rectified input of any size, the output stays within ±c.")
@@ -71,11 +68,13 @@ def entrainment_bound(kind: str, equation: int) -> Claim:
     def check(load: Load) -> Evidence:
         models = [load(MODELS[kind]).set(omega=omega) for omega in FREQUENCIES]
         bounds = [Estimate.of(model, kind == "rectified").entrainment(model.values["omega"]) for model in models]
-        computed = f"At ω = {listed([*FREQUENCIES])}, A_0 is {listed(bounds)}"
+        computed = f"At ω = {listed(FREQUENCIES)}, A_0 is {listed(bounds, DIGITS)}"
         if not all(entrained(model.set(A=bound)) for model, bound in zip(models, bounds, strict=True)):
             return Evidence(f"{computed}, which does not entrain at each.", False)
         true = [point.parameters["A"] if point else math.nan for point in map(torus_point, models, bounds)]
-        computed += f", and entrains. It is not the least that does: the torus bifurcation lies at {listed(true)}."
+        computed += (
+            f", and entrains. It is not the least that does: the torus bifurcation lies at {listed(true, DIGITS)}."
+        )
         return Evidence(computed, all(np.less(true, bounds)))
 
     return check
@@ -110,7 +109,7 @@ def vanishing_output(load: Load) -> Evidence:
     true = [vanishing_amplitude(model, least, 100) if peak(model.set(A=least)) > 0 else math.nan for model in models]
     estimates = [Estimate.of(model, rectified=True).vanishing(model.values["omega"]) for model in models]
     computed = (
-        f"At ω = {listed([*FREQUENCIES])} it vanishes at A = {listed(true)}. "
+        f"At ω = {listed(FREQUENCIES)} it vanishes at A = {listed(true, DIGITS)}. "
         f"The describing function gives {listed(estimates, 4)}."
     )
     return Evidence(computed, all(map(math.isfinite, true)))

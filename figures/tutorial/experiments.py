@@ -9,9 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import mediant
-from figures.frame import Values
-
-Floats = NDArray[np.float64]
+from figures.frame import Floats, Values
 
 HH, FHN, VDP = "hodgkin-huxley", "fitzhugh-nagumo", "van-der-pol"
 SETTLING = 500.0  # ms

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import mediant
-from figures.tutorial.experiments import Floats
+from figures.frame import Floats
 
 MS, MV = "$t$, ms", "$V$, mV"
 

@@ -6,17 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 import mediant
-from figures.frame import Evidence, Load, claim
+from figures.frame import Evidence, Floats, Load, claim, listed
 from figures.wohrer.series import exact, fast_terms, partial_sums, slow_first_order, slow_terms
-from figures.wohrer.theory import FAST, FULL, SAMPLED, SEED, Floats, course, maxima, peak, sample, slow_conductance
+from figures.wohrer.theory import FAST, FULL, SAMPLED, SEED, course, maxima, peak, sample, slow_conductance
 
 EXACT = 1e-8
 ORDER_SLACK = 0.1
 FIGURES_9_AND_10 = {"A": 50, "omega": 2 * math.pi, "Q0": 5, "lambda": 100}
-
-
-def listed(values: Floats | list[float], digits: int = 3) -> str:
-    return ", ".join(f"{value:.{digits}g}" for value in values)
 
 
 def attraction(model: mediant.Model) -> tuple[float, float]:

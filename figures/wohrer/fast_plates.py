@@ -9,9 +9,9 @@ from scipy.interpolate import PPoly
 
 import mediant
 from figures.checks import require_positive
-from figures.frame import Values, figure, model_with
+from figures.frame import Floats, Values, figure, model_with
 from figures.look import BLUE, GREEN, GREY, INK, SKY, VERMILION, instant, label, level, panels, point, span
-from figures.wohrer.theory import FAST, Floats, Leak, Rise, course, peak
+from figures.wohrer.theory import FAST, Leak, Rise, course, peak
 
 # A weak input, so that the lag which the proofs are about is wide enough to see.
 LAGGING = {"A": 12.0, "omega": 2 * math.pi, "Q0": 2.0, "lambda": 1.5}

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 import mediant
-from figures.frame import Values
-from figures.wohrer.theory import Floats, course, slow_conductance
+from figures.frame import Floats, Values
+from figures.wohrer.theory import course, slow_conductance
 
 POINTS = 1024  # over one period
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 import mediant
 from figures.checks import require_positive
-from figures.frame import Values, figure, model_with
+from figures.frame import Floats, Values, figure, model_with
 from figures.look import BLUE, GREEN, GREY, INK, VERMILION, WIDE, label, panels, point
 from figures.wohrer.series import POINTS, exact, fast_terms, partial_sums, slow_terms
-from figures.wohrer.theory import FAST, FULL, Floats, peak, slow_peak, weak_compression
+from figures.wohrer.theory import FAST, FULL, peak, slow_peak, weak_compression
 
 EXPANDED = {"A": 50.0, "omega": 2 * math.pi, "Q0": 5.0, "lambda": 100.0}
 LADDER = np.array([0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 1.0])  # amplitudes, in units of ω^(3/2)/√λ

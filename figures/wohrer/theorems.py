@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 import mediant
-from figures.frame import Claim, Evidence, Load, claim
-from figures.wohrer.theory import FAST, FULL, SAMPLED, Floats, Leak, Peak, peak, sample, slow_peak
+from figures.frame import Claim, Evidence, Floats, Load, claim
+from figures.wohrer.theory import FAST, FULL, SAMPLED, Leak, Peak, peak, sample, slow_peak
 
 Response = Callable[[mediant.Model], Peak]
 Measure = Callable[[Floats, Floats, Floats], Floats]  # of the parameter's values, Vmax and φmax

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.integrate import cumulative_simpson, simpson
 from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq, newton
 
 import mediant
-from figures.frame import Values
-
-Floats = NDArray[np.float64]
+from figures.frame import Floats, Values
 
 FULL, FAST = "gain-control", "gain-control-fast"
 SAMPLES = 4096  # over one period
