@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mediant.environment import require_own_packages
 
-require_own_packages()
+require_own_packages("systems", "maps", "continuation")
 
 if TYPE_CHECKING:
     from mediant.analyses import diagram, farey, follow, loads, map_graph, models, orbit, simulate, staircase, tongues

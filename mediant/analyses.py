@@ -5,15 +5,15 @@ The numerics are imported inside each function, so that a command loads only the
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mediant import defaults, settings
-from mediant.results.branching import Branching, Diagram, Staircase, Tongues
+from mediant.results.branching import B, Diagram, Staircase, Tongues, branching_of
 from mediant.results.listings import Catalog, Entry, FareyTree, Node
-from mediant.results.motion import Event, MapGraph, Orbit, Piece, Simulation
+from mediant.results.motion import Event, MapGraph, Orbit, Piece, Simulation, orbit_of
 from mediant.settings import Marks, ModelLike, Ranges
 from systems.errors import InputError
 from systems.loading import built_in_names, load
@@ -23,8 +23,6 @@ from systems.progress import Progress, silent
 
 if TYPE_CHECKING:
     from continuation.branches import SpecialPoint
-
-B = TypeVar("B", bound=Branching)
 
 
 def loads(text: str, source: str = "the model") -> Model:
@@ -88,7 +86,7 @@ def orbit(model: ModelLike, *, max_period: int = defaults.MAX_PERIOD_OF_ORBIT, p
 
     from continuation.orbit import find_orbit
 
-    return Orbit.of(find_orbit(model, max_period, progress), model, {"max_period": max_period})
+    return orbit_of(find_orbit(model, max_period, progress), model, {"max_period": max_period})
 
 
 def map_graph(model: ModelLike, bounds: Sequence[float] | None = None) -> MapGraph:
@@ -208,7 +206,7 @@ def follow(
     found = follow_residual(
         residual, start, parameter, bounds, jacobian=jacobian, at=marks, progress=progress, **options
     )
-    return Diagram.of(found, None, {"vary": {"p": bounds}, "at": {"p": marks}, **options})
+    return branching_of(Diagram, found, None, {"vary": {"p": bounds}, "at": {"p": marks}, **options})
 
 
 def farey(depth: int = defaults.FAREY_DEPTH) -> FareyTree:
@@ -245,9 +243,9 @@ def _drive(
     options: dict[str, Any],
 ) -> B:
     model = settings.model_of(model)
-    ranges = settings.ranges(model, vary, result.kind, result.parameter_counts)
+    ranges = settings.ranges(model, vary, result.kind)
     marks = settings.marks(model, at, ranges)
     cautions = settings.cautions(model, ranges, marks)
     found = driver(model, ranges, marks, progress=progress, **options)
     found.warnings[:0] = cautions
-    return result.of(found, model, {"vary": ranges, "at": marks, **options})
+    return branching_of(result, found, model, {"vary": ranges, "at": marks, **options})

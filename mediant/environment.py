@@ -1,13 +1,10 @@
-"""The Python that Mediant runs in: whether it has our own packages, the extras, and the kernels compiled."""
+"""The Python that Mediant runs in: whether it has our own packages, and the extras."""
 
 import os
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import sys
 from importlib.util import find_spec
-from typing import Any
 
-OWN_PACKAGES = ("systems", "maps", "continuation")
+FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130  # the command's exit statuses
 EXTRAS = {
     "data": ("pandas", "xarray", "h5netcdf", "h5py"),
     "cluster": ("distributed",),
@@ -15,15 +12,23 @@ EXTRAS = {
 }
 
 
-def require_own_packages(names: tuple[str, ...] = OWN_PACKAGES) -> None:
+def require_own_packages(*names: str) -> None:
     """Mediant's packages have everyday names, so a user's file of the same name can take the place of one."""
     root = os.path.dirname(os.path.dirname(os.path.realpath(__file__)))
     for name in names:
         spec = find_spec(name)
         if spec and spec.origin and os.path.realpath(spec.origin) != os.path.join(root, name, "__init__.py"):
-            raise ImportError(
-                f"{spec.origin} hides Mediant's own package '{name}'. Rename it, or run from another folder."
-            )
+            message = f"{spec.origin} hides Mediant's own package '{name}'. Rename it, or run from another folder."
+            if not _is_command():
+                raise ImportError(message)
+            print(message, file=sys.stderr)  # The command's own handler of errors cannot be imported.
+            sys.exit(WRONG_INPUT)
+
+
+def _is_command() -> bool:
+    """Whether this process is `mediant ...` or `python -m mediant ...`, and no program that imports Mediant."""
+    program = sys.orig_argv[-len(sys.argv) :][:1]
+    return [os.path.basename(word) for word in program] in (["mediant"], ["mediant.exe"])
 
 
 def require_extra(purpose: str, *modules: str) -> None:
@@ -37,22 +42,3 @@ def require_extra(purpose: str, *modules: str) -> None:
                 f"{purpose} needs {module}, which comes with Mediant's '{extra}' extra. "
                 f'Install it with: pip install "mediant[{extra}]"'
             )
-
-
-@contextmanager
-def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
-    """Numba raises this event only when it really compiles, and not when it loads from its cache."""
-    from numba.core import event
-
-    unsaid = threading.Lock()
-
-    class Listener(event.Listener):
-        def on_start(self, _: Any) -> None:
-            if unsaid.acquire(blocking=False):
-                notify()
-
-        def on_end(self, _: Any) -> None:
-            """Only the start matters."""
-
-    with event.install_listener("numba:compile", Listener()):
-        yield

@@ -9,12 +9,11 @@ from matplotlib.path import Path
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
-from mediant.results.encoding import written
+from mediant.results.encoding import Floats, written
 
 if TYPE_CHECKING:
     from mediant import Diagram, FareyTree, Model, Orbit
 
-Floats = NDArray[np.float64]
 Box = Sequence[tuple[float, float]]
 
 LETTER_WIDTH = 0.62  # of the height of text, as is the clearance round the middle line of a label

@@ -10,13 +10,11 @@ import tempfile
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import matplotlib
 
-from figures import papers
-from figures.frame import Claim, Plate
-from figures.look import STYLE
+from mediant.environment import require_own_packages
 from mediant.files import gallery
 from mediant.files.atomic import replacing
 from mediant.results.papers import Gallery, Picture, Verdict, Verification
@@ -24,6 +22,9 @@ from systems.errors import InputError, MediantError, suggestion
 from systems.loading import load
 from systems.progress import Progress, silent
 from systems.text import normalise
+
+if TYPE_CHECKING:
+    from figures.frame import Claim, Paper, Plate
 
 FORMATS = ("png", "pdf", "svg")
 ANIMATION_DOTS_PER_INCH = 100
@@ -62,7 +63,7 @@ def figures(
             pictures[done], images = _drawn(plate, pictures[done], index.with_name(f"{plate.name}.{format}"))
             entries[plate.name] = gallery.entry(pictures[done], images)
     finally:  # After Ctrl-C too, the index shows what is in the folder.
-        gallery.write_index(index, papers().values(), entries)
+        gallery.write_index(index, _papers().values(), entries)
     warnings = [f"{picture.name} failed: {picture.error}" for picture in pictures if picture.error]
     settings = {"index": str(index), "set": changes, "format": format}
     return Gallery(settings=settings, warnings=warnings, figures=pictures)
@@ -70,7 +71,7 @@ def figures(
 
 def verify(names: str | Iterable[str] = (), *, progress: Progress = silent) -> Verification:
     """Recompute the claims of these papers, or of all. The result's `failed` names any whose status is a surprise."""
-    known = papers()
+    known = _papers()
     chosen = _named(names, known, "paper") or list(known)
     claims = [(name, claim) for name in chosen for claim in known[name].claims]
     verdicts = []
@@ -78,6 +79,13 @@ def verify(names: str | Iterable[str] = (), *, progress: Progress = silent) -> V
         progress(f"{paper} {claim.name}", done, len(claims))
         verdicts.append(_verdict(paper, claim))
     return Verification(settings={"papers": chosen}, claims=verdicts)
+
+
+def _papers() -> "dict[str, Paper]":
+    require_own_packages("figures")  # before the import, which would run a user's figures.py
+    from figures import papers
+
+    return papers()
 
 
 def _named(names: str | Iterable[str], known: Iterable[str], what: str) -> list[str]:
@@ -89,21 +97,23 @@ def _named(names: str | Iterable[str], known: Iterable[str], what: str) -> list[
     return found
 
 
-def _chosen(names: str | Iterable[str]) -> list[Plate]:
-    known = papers()
+def _chosen(names: str | Iterable[str]) -> "list[Plate]":
+    known = _papers()
     plates = {plate.name: (name, plate) for name, paper in known.items() for plate in paper.figures}
     asked = _named(names, [*known, *plates], "paper or figure") or known
     return [plate for paper, plate in plates.values() if paper in asked or plate.name in asked]
 
 
-def _described(plate: Plate, changes: Mapping[str, float | str], format: str) -> Picture:
+def _described(plate: "Plate", changes: Mapping[str, float | str], format: str) -> Picture:
     words = ["mediant", "figures", plate.name, *(["--format", format] if format != FORMATS[0] else [])]
     words += [word for name in changes if name in plate.parameters for word in ("--set", f"{name}={changes[name]}")]
     return Picture(plate.name, plate.title, plate.caption, plate.values(changes), shlex.join(words))
 
 
-def _drawn(plate: Plate, picture: Picture, path: Path) -> tuple[Picture, dict[str, bytes]]:
+def _drawn(plate: "Plate", picture: Picture, path: Path) -> tuple[Picture, dict[str, bytes]]:
     """Draw and write one figure. Returns it with its file or its error, and the images that the index shows."""
+    from figures.look import STYLE
+
     format = path.suffix[1:]
     try:
         page, animation = plate.page(picture.parameters)
@@ -130,7 +140,7 @@ def _filmed(animation: Any) -> bytes:
         return path.read_bytes()
 
 
-def _verdict(paper: str, claim: Claim) -> Verdict:
+def _verdict(paper: str, claim: "Claim") -> Verdict:
     try:
         evidence = claim.check(load)
     except Exception as error:

@@ -22,6 +22,7 @@ DEEPEST_TREE = 12
 MOST_SAMPLES = 10_000_000
 MOST_HARMONICS = 1000
 TOLERANCES = (1e-15, 0.1)
+VARIED = {"staircase": ((1,), "one parameter"), "tongues": ((2,), "two parameters")}
 COUNTS = {"max_steps": (1, 1_000_000), "max_branches": (1, 100_000), "doublings": (0, 12)}
 
 
@@ -85,14 +86,14 @@ def interval(name: str, ends: Any) -> tuple[float, float]:
     return lower, upper
 
 
-def ranges(model: Model, vary: Ranges, command: str, counts: tuple[int, ...]) -> dict[str, tuple[float, float]]:
-    return {name: interval(name, ends) for name, ends in _varied(model, vary, command, counts).items()}
+def ranges(model: Model, vary: Ranges, command: str) -> dict[str, tuple[float, float]]:
+    return {name: interval(name, ends) for name, ends in _varied(model, vary, command).items()}
 
 
 def grid(model: Model, vary: Ranges) -> dict[str, tuple[float, float, int]]:
     """Each axis of a scan as its first value, its last value and its count of points."""
     axes = {}
-    for name, axis in _varied(model, vary, "scan", (1, 2)).items():
+    for name, axis in _varied(model, vary, "scan").items():
         if not _has_length(axis, 3):
             raise InputError(f"A scan needs two ends and a count of points, as in {name}=0:1:200 or (0, 1, 200).")
         first, last = (number(f"An end of the range of {name}", end) for end in axis[:2])
@@ -157,12 +158,12 @@ def cautions(model: Model, vary: Ranges, at: Mapping[str, list[float]]) -> list[
     ]
 
 
-def _varied(model: Model, vary: Ranges, command: str, counts: tuple[int, ...]) -> dict[str, Any]:
+def _varied(model: Model, vary: Ranges, command: str) -> dict[str, Any]:
     if not isinstance(vary, Mapping):
         raise InputError("`vary` must be a dictionary of parameters and their ranges, such as {'I': (0, 200)}.")
     varied = {parameter(model, name): ends for name, ends in vary.items()}
+    counts, wanted = VARIED.get(command, ((1, 2), "one or two parameters"))
     if len(varied) not in counts:
-        wanted = {(1,): "one parameter", (2,): "two parameters", (1, 2): "one or two parameters"}[counts]
         raise InputError(f"{command} varies {wanted}, not {len(varied)}. Give each one with its range.")
     return varied
 

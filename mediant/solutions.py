@@ -1,16 +1,24 @@
 """The solution at one point of a branch."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from continuation.branches import Branch
-from systems.errors import InputError
+from mediant import analyses
+from mediant.results.branching import Diagram
+from mediant.settings import whole
+from systems.errors import ComputationError, InputError
 from systems.jit import Floats
 from systems.model import Model
 from systems.system import System
+
+SAME_CYCLE = 1e-5  # of each measure's size
+SMALLEST_SIZE = 1e-6  # so that a variable which rests at zero has a size too
 
 
 @dataclass(frozen=True)
@@ -28,20 +36,65 @@ class Solution:
     stable: bool
 
 
-def solution_at(model: Model, varied: Sequence[str], branch: Branch, row: int) -> Solution:
+def solution_at(diagram: Diagram, index: int, row: int) -> Solution:
+    if diagram.model is None or len(diagram.ranges) != 1:
+        raise InputError("Only the branches of a model's diagram in one parameter have solutions to show.")
+    count = len(diagram.branches)
+    branch = diagram.branches[whole("The branch's number", index, -count, count - 1)]
+    count = len(branch.points["stable"])
+    row = whole("The row's number", row, -count, count - 1)
     values = {name: column[row].item() for name, column in branch.points.items()}
-    model = model.set({name: values[name] for name in varied})
-    model = model.start_at({name: values[name] for name in model.variables})
+    model = diagram.model.set({name: values[name] for name in diagram.ranges})
     if branch.kind == "equilibrium":
+        model = model.start_at({name: values[name] for name in model.variables})
         system = System(model)
         arguments = system.arguments()
         t, states = np.array([0.0, 1.0]), np.tile(arguments[: system.size], (2, 1))
         spectrum = np.linalg.eigvals(system.field(arguments)[1][:, : system.size])
         period, growth = None, spectrum.real
-    elif branch.cycle_at is None:
-        raise InputError("A saved result holds only one point of each cycle. Compute the diagram again to see a cycle.")
     else:
+        if branch.cycle_at is None:
+            branch, row = _found_again(diagram, diagram.model, values)
+        assert branch.cycle_at is not None
+        model = model.start_at({name: branch.points[name][row].item() for name in model.variables})
         t, states, spectrum = branch.cycle_at(row)
         period, growth = values["period"], np.abs(spectrum)
     named = dict(zip(model.variables, states.T, strict=True))
     return Solution(model, t, named, period, np.array(spectrum, complex)[np.argsort(-growth)], bool(values["stable"]))
+
+
+def _found_again(saved: Diagram, model: Model, values: Mapping[str, float]) -> tuple[Branch, int]:
+    """A file holds one point of each cycle, and simulation from it would lose an unstable one. So it is continued to.
+
+    The same settings give the same rows, unless another version saved them. Then a mark asks for the row.
+    """
+    (name,) = saved.ranges
+    options = tuple((key, value) for key, value in saved.settings.items() if key not in ("vary", "at", "start"))
+    marks = tuple(saved.settings["at"].get(name, ()))
+    for at in (marks, (*marks, values[name])):
+        branches = _computed(model, name, saved.ranges[name], at, options).branches
+        gaps = [(_gaps(branch, name, model, values), branch) for branch in branches if branch.kind == "cycle"]
+        nearest = min(gaps, key=lambda pair: pair[0].min(), default=None)
+        if nearest and nearest[0].min() < SAME_CYCLE:
+            return nearest[1], int(nearest[0].argmin())
+    raise ComputationError(
+        f"The cycle at {name} = {values[name]:.8g} was not found when this saved diagram was computed again. "
+        "Compute a diagram over a narrow range, started at that row's point."
+    )
+
+
+@lru_cache(maxsize=2)
+def _computed(
+    model: Model, name: str, ends: tuple[float, float], at: tuple[float, ...], options: tuple[tuple[str, Any], ...]
+) -> Diagram:
+    return analyses.diagram(model, {name: ends}, at={name: at}, **dict(options))
+
+
+def _gaps(branch: Branch, name: str, model: Model, values: Mapping[str, float]) -> Floats:
+    """How far each row is from the cycle with these values, in what does not depend on where a cycle is begun."""
+    measures = [name, "period", *(f"{end} {variable}" for variable in model.variables for end in ("max", "min"))]
+    columns = np.array([branch.points[measure] for measure in measures])
+    wanted = np.array([[values[measure]] for measure in measures])
+    sizes = np.maximum(np.abs(wanted), np.nanmedian(np.abs(columns), axis=1, keepdims=True))
+    gaps = np.where(columns == wanted, 0, np.abs(columns - wanted) / np.maximum(sizes, SMALLEST_SIZE))
+    return np.nan_to_num(gaps, nan=np.inf).max(axis=0)

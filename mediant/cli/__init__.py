@@ -7,9 +7,9 @@ import sys
 from collections.abc import Sequence
 
 from mediant.cli.commands import app
+from mediant.environment import FAILED, INTERRUPTED, WRONG_INPUT
 from systems.errors import InputError, MediantError
 
-FAILED, WRONG_INPUT, INTERRUPTED = 1, 2, 130
 PASTED_DASHES = re.compile(r"^(?:[‐-―−][-‐-―−]?|-[‐-―−])(?=[a-z]{2})")
 
 

@@ -1,6 +1,5 @@
 """The commands. Each imports what it needs when it runs, so that help appears at once."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -26,6 +25,8 @@ from mediant.cli.options import (
     Vary,
     VaryGrid,
 )
+
+SHOOTING = ("staircase", "tongues", "diagram")
 
 app = typer.Typer(
     add_completion=False,
@@ -91,8 +92,8 @@ def simulate(
     from mediant.cli import values
 
     chosen = values.chosen_model(model, set_, start, forcing_period, point)
-    end, counts = None if until is None else values.number("--until", until, chosen), _numbers(samples=samples)
-    _run("simulate", lambda _: mediant.simulate(chosen, end, **counts), out, show, json)
+    end = None if until is None else values.number("--until", until, chosen)
+    _run("simulate", chosen, {"until": end, **_numbers(samples=samples)}, out, show, json)
 
 
 @app.command()
@@ -111,8 +112,7 @@ def orbit(
     from mediant.cli import values
 
     chosen = values.chosen_model(model, set_, start, forcing_period, point)
-    bounds = _numbers(max_period=max_period)
-    _run("orbit", lambda progress: mediant.orbit(chosen, progress=progress, **bounds), out, show, json)
+    _run("orbit", chosen, _numbers(max_period=max_period), out, show, json)
 
 
 def _add_search(name: str, help: str) -> None:
@@ -138,7 +138,7 @@ def _add_search(name: str, help: str) -> None:
         chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
         asked = {"vary": values.ranges(vary, chosen), "at": values.marks(at, chosen)}
         asked |= _numbers(max_period=max_period, max_rotation=max_rotation)
-        _run(name, lambda progress: getattr(mediant, name)(chosen, progress=progress, **asked), out, show, json)
+        _run(name, chosen, asked, out, show, json)
 
 
 _add_search("staircase", "Every interval of one parameter that has a stable orbit.")
@@ -172,7 +172,7 @@ def scan(
         "cluster": cluster,
         **_numbers(max_period=max_period),
     }
-    _run("scan", lambda progress: mediant.scan(chosen, progress=progress, **asked), out, show, json)
+    _run("scan", chosen, asked, out, show, json)
 
 
 @app.command()
@@ -197,12 +197,11 @@ def diagram(
     from mediant.cli import values
 
     chosen = values.chosen_model(model, set_, start, forcing_period, point, vary)
-    ranges = values.ranges(vary, chosen)
-    asked: dict[str, Any] = {"vary": ranges, "at": values.marks(at, chosen), "equilibria_only": equilibria_only}
+    asked = {"vary": values.ranges(vary, chosen), "at": values.marks(at, chosen), "equilibria_only": equilibria_only}
     asked |= _numbers(tolerance=tolerance, max_steps=max_steps, max_branches=max_branches, doublings=doublings)
     if point is not None:
         asked["start"] = values.starting_point(model, point, chosen)
-    _run("diagram", lambda progress: mediant.diagram(chosen, progress=progress, **asked), out, show, json, len(ranges))
+    _run("diagram", chosen, asked, out, show, json)
 
 
 @app.command()
@@ -239,9 +238,10 @@ def plot(
     saved = mediant.read(result)
     paths = out or [result.with_suffix(".png")]
     output.check_outputs(saved.kind, paths, len(saved.settings.get("vary", ())), show)
+    beneath = under and mediant.read(under)
     with output.working():
         for path in paths:
-            saved.save(path, show=show, under=under and mediant.read(under))
+            saved.save(path, show=show, under=beneath)
     if json:
         output.deliver(saved, None, json)
     else:
@@ -261,12 +261,13 @@ def explore(
     """The explorer, in the browser."""
     from mediant import settings
     from mediant.cli import values
+    from mediant.compilation import side_by_side
     from mediant.environment import require_extra
 
     require_extra("The explorer", "panel", "bokeh")
     name = model or defaults.EXPLORED_MODEL
     chosen = values.chosen_model(name, set_, start, forcing_period, vary=vary or ())
-    ranges = settings.ranges(chosen, values.ranges(vary, chosen), "explore", (1, 2)) if vary else None
+    ranges = settings.ranges(chosen, values.ranges(vary, chosen), "explore") if vary else None
     original = None if name.lower().endswith(".json") else mediant.load(name)
 
     from mediant.explorer import serve
@@ -274,7 +275,8 @@ def explore(
     def announce(address: str) -> None:
         print(f"The explorer is at {address} (Ctrl-C stops it)", flush=True)
 
-    serve(chosen, ranges, original, port, not no_browser, announce)
+    with side_by_side():
+        serve(chosen, ranges, original, port, not no_browser, announce)
 
 
 def _numbers(**texts: str | None) -> dict[str, Any]:
@@ -284,17 +286,12 @@ def _numbers(**texts: str | None) -> dict[str, Any]:
     return {name: number(f"--{name.replace('_', '-')}", text) for name, text in texts.items() if text is not None}
 
 
-def _run(
-    kind: str,
-    compute: Callable[[Any], "mediant.Result"],
-    out: Out,
-    show: Show,
-    json: bool,
-    parameters: int = 1,
-) -> None:
+def _run(command: str, model: "mediant.Model", asked: dict[str, Any], out: Out, show: Show, json: bool) -> None:
+    """Call the public function of a command's name, and deliver its result."""
     from mediant.cli import output
 
-    output.check_outputs(kind, out, parameters, show)
-    with output.working() as progress:
-        result = compute(progress)
-    output.deliver(result, out, json, show=show)
+    output.check_outputs(command, out, len(asked.get("vary", ())), show, model)
+    with output.working(may_shoot=command in SHOOTING) as progress:
+        watched = {} if command == "simulate" else {"progress": progress}
+        result = getattr(mediant, command)(model, **asked, **watched)
+    output.deliver(result, out, json, show)

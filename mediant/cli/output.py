@@ -4,31 +4,37 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
-from mediant.environment import on_first_compilation
+from mediant.compilation import on_first_compilation, side_by_side
 from mediant.files.writing import PICTURES, format_of, write_json
 from mediant.results.base import Result
-from mediant.results.summary import counted, printable
-from systems.errors import InputError
+from mediant.results.summary import counted
+from systems.errors import InputError, printable
+from systems.model import Model
 from systems.progress import Progress, silent
 
 MOST_WARNINGS = 15
 COMPILING = "Compiling numerical kernels for this machine. This happens once, and takes up to a minute."
 
 
-def check_outputs(kind: str, out: Sequence[Path] | None, parameters: int = 1, show: str | None = None) -> None:
+def check_outputs(
+    kind: str, out: Sequence[Path] | None, parameters: int = 1, show: str | None = None, model: Model | None = None
+) -> None:
     """Refuse now what could otherwise be refused only after the computation."""
     formats = [format_of(path.expanduser(), kind, parameters) for path in out or ()]
     if show is not None and not set(formats) & set(PICTURES):
         raise InputError("--show chooses what a picture shows. Ask for one with --out FILE.png.")
+    if show is not None and model is not None:
+        from mediant.pictures.views import chosen, possible_views
+
+        chosen(show, possible_views(kind, model, parameters), kind, model)
 
 
-def deliver(result: Result, out: Sequence[Path] | None, as_json: bool, **options: Any) -> None:
+def deliver(result: Result, out: Sequence[Path] | None, as_json: bool, show: str | None = None) -> None:
     """Write the files before printing, so that a closed pipe loses none of them, and the pictures last of all."""
     try:
         for path in sorted(out or (), key=lambda path: path.suffix.lower() in PICTURES):
-            result.save(path, **options)
+            result.save(path, show=show)
     finally:
         if as_json:
             write_json(result, sys.stdout)
@@ -42,9 +48,11 @@ def deliver(result: Result, out: Sequence[Path] | None, as_json: bool, **options
 
 
 @contextmanager
-def working() -> Iterator[Progress]:
+def working(may_shoot: bool = False) -> Iterator[Progress]:
     """While kernels run: a bar if standard error is a terminal, and a notice if any kernel has to be compiled."""
     with ExitStack() as stack:
+        if may_shoot:
+            stack.enter_context(side_by_side())
         stack.enter_context(on_first_compilation(lambda: print(COMPILING, file=sys.stderr, flush=True)))
         yield stack.enter_context(_bar()) if sys.stderr.isatty() else silent
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from mediant import MediantError
-from mediant.environment import on_first_compilation
+from mediant.compilation import on_first_compilation
 
 Update = Callable[[], None]
 Work = Callable[[Callable[[str, int, int | None], None]], Iterable[Update]]

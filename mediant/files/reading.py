@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mediant.results.base import FORMAT, Result
+from mediant.results.base import FORMAT, Result, restored
 from mediant.results.branching import Diagram, Staircase, Tongues
 from mediant.results.grid import Scan
 from mediant.results.listings import Catalog, FareyTree
@@ -31,8 +31,8 @@ def read(path: str | os.PathLike[str]) -> Any:
     if kind is None:
         raise InputError(f"{path} holds a result of kind {document['kind']!r}, which cannot be read back.")
     try:
-        result = kind._from_document(document)
-        result._summary()  # Damage shows now, and not in the middle of some later use.
+        result = restored(kind, document)
+        str(result)  # Damage shows now, and not in the middle of some later use.
     except InputError:
         raise
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
@@ -45,10 +45,10 @@ def plot(
     result: ResultLike, ax: "Axes | None" = None, *, show: str | None = None, under: ResultLike | None = None
 ) -> "Axes":
     """Draw a result, or the one saved in a .json file, on the given or a new Axes, and return that."""
-    return result_of(result).plot(ax, show=show, under=None if under is None else result_of(under))
+    return _result_of(result).plot(ax, show=show, under=None if under is None else _result_of(under))
 
 
-def result_of(result: ResultLike) -> Result:
+def _result_of(result: ResultLike) -> Result:
     return result if isinstance(result, Result) else read(result)
 
 

@@ -1,4 +1,4 @@
-"""Tidy tables, and the CSV file of one."""
+"""The CSV file of a result's tidy table."""
 
 import csv
 from collections.abc import Iterator
@@ -7,23 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from mediant.results.base import Columns, Result
+from mediant.results.base import Columns, Result, table_of
 
 # A spreadsheet runs a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def filled(result: Result) -> Iterator[Columns]:
-    """The parts of a result's table, each with every column at full length."""
-    names = dict.fromkeys(name for part in result._table() for name in part)
-    for part in result._table():
-        listed = {name: values for name, values in part.items() if isinstance(values, list | np.ndarray)}
-        count = max(map(len, listed.values()))
-        yield {name: listed[name] if name in listed else [part.get(name)] * count for name in names}
-
-
 def write_csv(result: Result, path: Path) -> None:
-    parts = filled(result)
+    parts = table_of(result)
     first = next(parts)
     texts = [*first, result.model.text if result.model else ""]
     # Without a byte-order mark a spreadsheet garbles Greek names, but with one some plain readers stumble.

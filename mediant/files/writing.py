@@ -2,14 +2,13 @@
 
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from mediant.environment import require_extra
 from mediant.files.atomic import replacing, require_writable
+from mediant.results.base import Result, document_of
+from mediant.results.encoding import json_text
 from systems.errors import InputError
-
-if TYPE_CHECKING:
-    from mediant.results.base import Result
 
 PICTURES = (".png", ".svg", ".pdf")
 AUTO = "b.NAME"
@@ -38,21 +37,19 @@ def format_of(path: Path, kind: str, parameters: int = 1) -> str:
     return wanted
 
 
-def save(result: "Result", path: str | os.PathLike[str], **options: Any) -> None:
+def save(result: Result, path: str | os.PathLike[str], show: str | None, under: Result | None) -> None:
     path = Path(path).expanduser()
     wanted = format_of(path, result.kind, len(result.settings.get("vary", ())))
     with replacing(path) as scratch:
-        _write(result, scratch, wanted, options)
+        _write(result, scratch, wanted, show, under)
 
 
-def write_json(result: "Result", file: TextIO) -> None:
-    from mediant.results.encoding import json_text
-
-    file.writelines(json_text(result._document()))
+def write_json(result: Result, file: TextIO) -> None:
+    file.writelines(json_text(document_of(result)))
     file.write("\n")
 
 
-def _write(result: Any, path: Path, wanted: str, options: dict[str, Any]) -> None:
+def _write(result: Any, path: Path, wanted: str, show: str | None, under: Result | None) -> None:
     if wanted == ".json":
         with path.open("w", encoding="utf-8") as file:
             write_json(result, file)
@@ -73,4 +70,4 @@ def _write(result: Any, path: Path, wanted: str, options: dict[str, Any]) -> Non
     else:
         from mediant.pictures import write_picture
 
-        write_picture(result, path, wanted.removeprefix("."), **options)
+        write_picture(result, path, wanted.removeprefix("."), show, under)

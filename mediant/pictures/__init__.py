@@ -1,6 +1,5 @@
 """Pictures of results. Each kind has views, chosen by name, and a layout of some of them for a figure of its own."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,17 +7,13 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from mediant import geometry
-from mediant.pictures import branches, courses, locking, planes, scans
+from mediant.pictures import scans
+from mediant.pictures.views import chosen, views_of
 from mediant.results.base import Result
-from mediant.results.branching import Branching, Diagram, Staircase, Tongues
+from mediant.results.branching import Branching, Staircase
 from mediant.results.grid import Scan
-from mediant.results.listings import FareyTree
-from mediant.results.motion import MapGraph, Orbit, Simulation
-from mediant.results.plane import PhasePlane
-from systems.errors import InputError, suggestion
-
-View = Callable[[Axes, Any, str], None]
+from mediant.results.motion import Orbit, Simulation
+from systems.errors import InputError
 
 WIDTH, HEIGHT, HEIGHT_OF_A_ROW = 7.0, 4.6, 1.5  # inches
 MOST_ROWS = 6
@@ -28,8 +23,8 @@ FOR_PRINT: dict[Any, Any] = {"pdf.fonttype": 42, "agg.path.chunksize": 20_000}  
 
 def draw(result: Result, ax: Axes | None, show: str | None, under: Result | None) -> Axes:
     """One view on `ax`; or, without one, the whole layout on a new figure, whose first Axes is returned."""
-    show = result.model.resolve(show) if show and result.model else show
-    views = _views(result, show)
+    views = views_of(result)
+    show = show and chosen(show, views, result.kind, result.model)
     if ax is None:
         from matplotlib import pyplot
 
@@ -41,9 +36,7 @@ def draw(result: Result, ax: Axes | None, show: str | None, under: Result | None
     return ax
 
 
-def write_picture(
-    result: Result, path: Path, format: str, show: str | None = None, under: Result | None = None
-) -> None:
+def write_picture(result: Result, path: Path, format: str, show: str | None, under: Result | None) -> None:
     """Pyplot is left out of this, so that no window opens and no figure stays behind."""
     figure = Figure(layout="constrained")
     _compose(figure, result, show, under)
@@ -51,44 +44,11 @@ def write_picture(
         figure.savefig(path, format=format, dpi=DOTS_PER_INCH)
 
 
-def _views(result: Result, show: str | None) -> dict[str, View]:
-    """The views of a result, the default first. Raises InputError if `show` is not among them."""
-    views: dict[str, View]
-    match result:
-        case Diagram() if len(result.ranges) == 1:
-            views = dict.fromkeys(geometry.quantities(result) or ["u0"], branches.one_parameter)
-        case Diagram():
-            views = {"curves": branches.plane}
-        case Tongues():
-            views = {"length": locking.tongues}
-        case Staircase():
-            views = dict.fromkeys(locking.staircase_views(result), locking.staircase)
-        case Scan():
-            views = dict.fromkeys(scans.NAMES, scans.scan)
-        case FareyTree():
-            views = dict.fromkeys(("word", "rotation"), locking.farey_tree)
-        case MapGraph():
-            views = {"map": courses.graph}
-        case PhasePlane():
-            views = dict.fromkeys(("field", "nullclines"), planes.phase_plane)
-        case Orbit() | Simulation():
-            views = dict.fromkeys(result.states, courses.time_course)
-            if len(result.model.variables) > 1:
-                views.setdefault("portrait", courses.portrait)
-            elif isinstance(result, Orbit) and geometry.has_graph(result.model):
-                views.setdefault("map", courses.cobweb)
-        case _:
-            raise InputError(f"A {result.kind} result has no picture. Save it as .json or .csv.")
-    if show is not None and show not in views:
-        raise InputError(f"This {result.kind} result has no '{show}' to show. {suggestion(show, views)}")
-    return views
-
-
 def _compose(figure: Figure, result: Result, show: str | None, under: Result | None) -> Axes:
-    show = result.model.resolve(show) if show and result.model else show
-    views = _views(result, show)
+    views = views_of(result)
+    show = show and chosen(show, views, result.kind, result.model)
     beside = []
-    if show is not None:
+    if show:
         rows = [show]
     elif isinstance(result, Orbit | Simulation):
         rows = list(result.states)[:MOST_ROWS]

@@ -4,7 +4,9 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
 
 from mediant.environment import require_extra
 from mediant.results.encoding import infinities, plain, restore_infinities
@@ -39,13 +41,13 @@ class Result(ABC):
 
     def to_dict(self) -> dict[str, Any]:
         """The whole result in JSON's types, as `--json` prints it."""
-        return plain(self._document())
+        return plain(document_of(self))
 
-    def save(self, path: str | os.PathLike[str], **options: Any) -> None:
+    def save(self, path: str | os.PathLike[str], *, show: str | None = None, under: "Result | None" = None) -> None:
         """Write a file in the format that its name tells. A picture takes the options of `plot`."""
         from mediant.files.writing import save
 
-        save(self, path, **options)
+        save(self, path, show, under)
 
     def plot(self, ax: "Axes | None" = None, *, show: str | None = None, under: "Result | None" = None) -> "Axes":
         """Draw on the given or a new Axes, and return it.
@@ -61,9 +63,7 @@ class Result(ABC):
         require_extra("to_dataframe()", "pandas")
         import pandas as pd
 
-        from mediant.files.tables import filled
-
-        parts = [pd.DataFrame(part) for part in filled(self)]
+        parts = [pd.DataFrame(part) for part in table_of(self)]
         return pd.concat(parts, ignore_index=True).infer_objects()
 
     def __eq__(self, other: object) -> bool:
@@ -71,7 +71,7 @@ class Result(ABC):
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A pickle holds what a file does, since a fresh result may refer to compiled code."""
-        return self._from_document, (self.to_dict(),)
+        return restored, (type(self), self.to_dict())
 
     def __str__(self) -> str:
         return self._summary().text()
@@ -81,31 +81,6 @@ class Result(ABC):
 
     def _repr_html_(self) -> str:
         return self._summary().html(self.warnings)
-
-    def _document(self) -> dict[str, Any]:
-        """The JSON's layout, still holding arrays and fractions."""
-        content = self._content()
-        infinite = list(infinities(content))
-        return {
-            "format": FORMAT,
-            "kind": self.kind,
-            "source": None if self.model is None else self.model.source,
-            "model": None if self.model is None else self.model.text,
-            "settings": self.settings,
-            "warnings": self.warnings,
-            **content,
-            **({"infinities": infinite} if infinite else {}),
-        }
-
-    @classmethod
-    def _from_document(cls, document: dict[str, Any]) -> Self:
-        restore_infinities(document)
-        return cls(
-            model=None if document["model"] is None else from_text(document["model"], str(document["source"])),
-            settings=dict(document["settings"]),
-            warnings=list(map(str, document["warnings"])),
-            **cls._fields(document),
-        )
 
     def _subject(self) -> str:
         return "a residual" if self.model is None else self.model.source
@@ -125,6 +100,45 @@ class Result(ABC):
     @abstractmethod
     def _table(self) -> Iterable[Columns]:
         """The tidy table, in at least one part. A part may lack columns that another has."""
+
+
+# These are functions, and not methods, because a result's methods are public.
+
+
+def document_of(result: Result) -> dict[str, Any]:
+    """The JSON's layout, still holding arrays and fractions."""
+    content, model = result._content(), result.model
+    infinite = list(infinities(content))
+    return {
+        "format": FORMAT,
+        "kind": result.kind,
+        "source": None if model is None else model.source,
+        "model": None if model is None else model.text,
+        "settings": result.settings,
+        "warnings": result.warnings,
+        **content,
+        **({"infinities": infinite} if infinite else {}),
+    }
+
+
+def restored(kind: type[Result], document: dict[str, Any]) -> Result:
+    """The result that a JSON document describes."""
+    restore_infinities(document)
+    return kind(
+        model=None if document["model"] is None else from_text(document["model"], str(document["source"])),
+        settings=dict(document["settings"]),
+        warnings=list(map(str, document["warnings"])),
+        **kind._fields(document),
+    )
+
+
+def table_of(result: Result) -> Iterator[Columns]:
+    """The parts of a result's tidy table, each with every column at full length."""
+    names = dict.fromkeys(name for part in result._table() for name in part)
+    for part in result._table():
+        listed = {name: values for name, values in part.items() if isinstance(values, list | np.ndarray)}
+        count = max(map(len, listed.values()))
+        yield {name: listed[name] if name in listed else [part.get(name)] * count for name in names}
 
 
 def records(names: Iterable[str], rows: Iterable[Iterable[Any]]) -> Iterator[Columns]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -29,17 +29,9 @@ BRANCH_KEYS = ("kind", "points", "ends", "rotation", "word", "length")
 class Branching(Result):
     """Branches and the special points on them. `links` pairs each point with each branch that meets it, by index."""
 
-    parameter_counts: ClassVar[tuple[int, ...]]
-
     branches: "list[Branch]"
     special: "list[SpecialPoint]"
     links: list[tuple[int, int]]
-
-    @classmethod
-    def of(cls, found: "Findings", model: Model | None, settings: dict[str, Any]) -> Self:
-        """The result for what a driver found."""
-        own = {name: value for name, value in vars(found).items() if name in cls.__dataclass_fields__}
-        return cls(model=model, settings=settings, **own)
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -105,15 +97,12 @@ class Diagram(Branching):
     """A bifurcation diagram in one or two parameters."""
 
     kind = "diagram"
-    parameter_counts = (1, 2)
 
     def solution(self, branch: int, row: int) -> "Solution":
         """The equilibrium or cycle at one row of one branch, stable or not, with its eigenvalues or multipliers."""
         from mediant.solutions import solution_at
 
-        if self.model is None or len(self.ranges) != 1:
-            raise InputError("Only the branches of a model's diagram in one parameter have solutions to show.")
-        return solution_at(self.model, list(self.ranges), self.branches[branch], row)
+        return solution_at(self, branch, row)
 
     def _summary(self) -> Summary:
         found = f"{counted(len(self.branches), 'branch')}, {counted(len(self.special), 'special point')}"
@@ -138,7 +127,6 @@ class Staircase(Branching):
     """The `steps` of one parameter, in rising order: the intervals on which one orbit is stable."""
 
     kind = "staircase"
-    parameter_counts = (1,)
 
     steps: "list[Step]"
 
@@ -156,18 +144,10 @@ class Staircase(Branching):
 
     def _table(self) -> Iterable[Columns]:
         names = ("word", "length", "lower", "upper", "lower end", "upper end", "lower rate", "upper rate")
-        rows = (
-            (
-                *rotation_columns(s.rotation).values(),
-                s.word,
-                s.length,
-                s.lower,
-                s.upper,
-                *s.ends,
-                *(s.rates or [None] * 2),
-            )
-            for s in self.steps
-        )
+        rows = []
+        for step in self.steps:
+            rotation, rates = rotation_columns(step.rotation).values(), step.rates or (None, None)
+            rows.append((*rotation, step.word, step.length, step.lower, step.upper, *step.ends, *rates))
         return records((*rotation_columns(None), *names), rows)
 
 
@@ -176,7 +156,6 @@ class Tongues(Branching):
     """The `regions` of a plane in each of which one orbit is stable. Their borders are the `branches`."""
 
     kind = "tongues"
-    parameter_counts = (2,)
 
     regions: "list[Region]"
 
@@ -195,6 +174,15 @@ class Tongues(Branching):
         rows = [(length, len(names), names) for length, names in sorted(by_length.items())]
         found = f"{counted(len(self.regions), 'region')}, {counted(len(self.branches), 'curve')}"
         return Summary(f"Tongues {self._extent()}: {found}", ("length", "regions", "orbits"), rows)
+
+
+B = TypeVar("B", bound=Branching)
+
+
+def branching_of(kind: type[B], found: "Findings", model: Model | None, settings: dict[str, Any]) -> B:
+    """The result for what a driver found."""
+    own = {name: value for name, value in vars(found).items() if name in kind.__dataclass_fields__}
+    return kind(model=model, settings=settings, **own)
 
 
 def _label(item: "Branch | SpecialPoint") -> Columns:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+Floats = NDArray[np.float64]
+
 ITEMS_AT_ONCE = 65_536
 
 
@@ -72,7 +74,7 @@ def restore_infinities(document: dict[str, Any]) -> None:
         holder[last] = values if values.ndim else float(values)
 
 
-def floats(values: Any) -> NDArray[np.float64]:
+def floats(values: Any) -> Floats:
     return np.array(values, dtype=np.float64)
 
 

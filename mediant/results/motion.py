@@ -3,18 +3,17 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from fractions import Fraction
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mediant.results.base import Columns, Result
-from mediant.results.encoding import floats, fraction, real, reals
+from mediant.results.encoding import Floats, floats, fraction, real, reals
 from mediant.results.summary import Summary, counted, shown
 from mediant.settings import MOST_HARMONICS, parameter, whole
 from systems.model import Model
 
-Floats = NDArray[np.float64]
 EVENTS_LISTED = 20
 
 
@@ -85,14 +84,6 @@ class Orbit(Result):
     states: dict[str, Floats]
     event_times: Floats
 
-    @classmethod
-    def of(cls, found: Any, model: Model, settings: dict[str, Any]) -> Self:
-        """The result for an orbit as the numerics return it."""
-        values = {name: getattr(found, name) for name in cls._own_names()}
-        values["states"] = dict(zip(model.variables, found.states.T, strict=True))
-        values["multipliers"] = np.array(found.multipliers, dtype=np.complex128)
-        return cls(model=model, settings=settings, **values)
-
     def harmonics(self, count: int) -> dict[str, NDArray[np.complex128]]:
         """Each variable's c[0] to c[count]: it is the real part of the sum of c[k] exp(2 pi i k t / period)."""
         from continuation.responses import harmonics
@@ -114,23 +105,19 @@ class Orbit(Result):
         return t, dict(zip(self.model.variables, curves.T, strict=True))
 
     def _found(self) -> Any:
-        """The inverse of `of`."""
+        """The inverse of `orbit_of`."""
         from continuation.orbit import Orbit as Found
 
-        values = {name: getattr(self, name) for name in self._own_names()}
+        values = {name: getattr(self, name) for name in ORBIT_KEYS}
         return Found(**{**values, "states": np.column_stack(list(self.states.values()))})
 
-    @classmethod
-    def _own_names(cls) -> list[str]:
-        return [field.name for field in fields(cls)[len(fields(Result)) :]]
-
     def _content(self) -> dict[str, Any]:
-        return {**{name: getattr(self, name) for name in self._own_names()}, "multipliers": self.multipliers.tolist()}
+        return {**{name: getattr(self, name) for name in ORBIT_KEYS}, "multipliers": self.multipliers.tolist()}
 
     @classmethod
     def _fields(cls, document: dict[str, Any]) -> dict[str, Any]:
         return {
-            **{name: document[name] for name in cls._own_names()},
+            **{name: document[name] for name in ORBIT_KEYS},
             **{name: reals(document[name]) for name in ("max", "min", "phase")},
             **_course(document),
             "rotation": fraction(document["rotation"]),
@@ -149,6 +136,17 @@ class Orbit(Result):
 
     def _table(self) -> Iterable[Columns]:
         yield {"t": self.t, **self.states}
+
+
+ORBIT_KEYS = [field.name for field in fields(Orbit)[len(fields(Result)) :]]
+
+
+def orbit_of(found: Any, model: Model, settings: dict[str, Any]) -> Orbit:
+    """The result for an orbit as the numerics return it."""
+    values = {name: getattr(found, name) for name in ORBIT_KEYS}
+    values["states"] = dict(zip(model.variables, found.states.T, strict=True))
+    values["multipliers"] = np.array(found.multipliers, dtype=np.complex128)
+    return Orbit(model=model, settings=settings, **values)
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from mediant.results.base import Columns, Result, columns
-from mediant.results.encoding import floats, real, reals
+from mediant.results.encoding import Floats, floats, real, reals
 from mediant.results.summary import Summary
 from systems.model import Model
-
-Floats = NDArray[np.float64]
 
 # A real part counts as zero below either share. A double root is only known to the square root of rounding.
 OF_THE_LARGER, OF_THE_WINDOWS = 1e-12, 1e-7

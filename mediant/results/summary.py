@@ -8,6 +8,7 @@ from fractions import Fraction
 from typing import Any
 
 from mediant.results.encoding import written
+from systems.errors import printable
 
 MOST_ROWS = 100
 WIDEST_CELL = 100
@@ -20,17 +21,13 @@ def shown(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, complex):
-        return f"{value.real:.10g}{value.imag:+.10g}i" if value.imag else shown(value.real)
+        return f"{value.real:z.10g}{value.imag:+.10g}i" if value.imag else shown(value.real)
     if isinstance(value, float):
-        return f"{value:.10g}"
+        return f"{value:z.10g}"
     if isinstance(value, Fraction):
         return written(value)
     text = ", ".join(map(shown, value)) if isinstance(value, list | tuple) else printable(" ".join(str(value).split()))
     return text if len(text) <= WIDEST_CELL else text[: WIDEST_CELL - 3] + "..."
-
-
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
 def counted(count: int, noun: str) -> str:
@@ -47,7 +44,8 @@ class Summary:
         cells = [row for row in (list(self.header), *self._cells()) if row and self.rows]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in cells]
-        return "\n\n".join(filter(None, [printable(self.headline), "\n".join(lines), self._omitted()]))
+        headline = "\n".join(map(printable, self.headline.split("\n")))
+        return "\n\n".join(filter(None, [headline, "\n".join(lines), self._omitted()]))
 
     def html(self, warnings: Sequence[str]) -> str:
         def line(tag: str, cells: Sequence[str]) -> str:

@@ -42,7 +42,7 @@ def run(monkeypatch, tmp_path, capsys):
     monkeypatch.chdir(tmp_path)
 
     def runner(*arguments, claims=()):
-        monkeypatch.setattr("mediant.papers.papers", lambda: toy(*claims))
+        monkeypatch.setattr("figures.papers", lambda: toy(*claims))
         with pytest.raises(SystemExit) as stop:
             main(arguments)
         return stop.value.code, *capsys.readouterr()

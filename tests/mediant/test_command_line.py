@@ -7,13 +7,13 @@ import tomllib
 from contextlib import suppress
 from pathlib import Path
 
-import numba
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mediant
-from mediant.cli import output, values
+from mediant.cli import values
+from mediant.results.summary import shown
 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(mediant.__file__).parent.parent), "TERM": "xterm"}
 DECAY = "# decay\npar K=1\ninit X=1\nx'=-k*x\naux twice=2*x\nset fast {k=3}\n@ total=2\ndone\n"
@@ -31,16 +31,30 @@ def test_help_loads_nothing_heavy():
     assert not imported & {"numpy", "numba", "symengine", "matplotlib", "networkx"}
 
 
-def test_every_public_name_exists():
-    assert all(getattr(mediant, name).__name__ == name for name in mediant.__all__)
-    with pytest.raises(AttributeError):
-        mediant.tounges  # noqa: B018
-
-
 @pytest.mark.parametrize("name", ["systems", "maps", "continuation"])
 def test_a_users_file_that_hides_a_package_is_named(name, tmp_path):
     (tmp_path / f"{name}.py").touch()
     assert f"{name}.py hides Mediant's own package '{name}'" in python("-c", "import mediant", cwd=tmp_path).stderr
+
+
+def test_the_command_names_a_hiding_file_without_a_traceback(tmp_path):
+    (tmp_path / "maps.py").touch()
+    (tmp_path / "mediant").write_text("from mediant.cli import main")
+    for command in (["-m", "mediant", "models"], ["mediant"]):
+        done = python(*command, cwd=tmp_path)
+        assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+        assert "maps.py hides Mediant's own package" in done.stderr
+
+
+def test_a_users_figures_script_is_not_run_in_place_of_ours(tmp_path):
+    (tmp_path / "figures.py").write_text("print('ran')")
+    done = python("-m", "mediant", "verify", cwd=tmp_path)
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "figures.py hides" in done.stderr
+
+
+def test_zero_is_printed_without_a_sign():
+    assert [shown(value) for value in (-0.0, complex(-0.0, 1), -1e-300)] == ["0", "0+1i", "-1e-300"]
 
 
 def test_json_is_the_functions_result(run):
@@ -136,6 +150,9 @@ def test_a_forcing_period_can_be_given(run):
         ("orbit integrate-and-fire --max-period 2.5", "whole number"),
         ("orbit integrate-and-fire --from 0", ".json"),
         ("orbit integrate-and-fire --show x", "--out"),
+        ("orbit morris-lecar --show v --out a.png", "Did you mean 'V'"),
+        ("diagram morris-lecar --vary I=0:100 --show peroid --out a.png", "Did you mean 'period'"),
+        ("scan integrate-and-fire --vary T=1:2:3 --show lyapounov --out a.png", "Did you mean 'lyapunov'"),
         ("simulate integrate-and-fire", "--until"),
         ("simulate integrate-and-fire --until -1", "positive"),
         ("simulate integrate-and-fire --until 1/0", "finite"),
@@ -194,14 +211,6 @@ def test_an_unwritable_file_is_refused_before_the_computation(run, monkeypatch):
 def test_a_missing_extra_says_how_to_install_it(run, monkeypatch, line, module, extra):
     monkeypatch.setitem(sys.modules, module, None)
     assert f'pip install "mediant[{extra}]"' in run(line).err
-
-
-def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
-    first, second = numba.njit(lambda x: x + 1), numba.njit(lambda x: x + 2)
-    for notices in (1, 0):
-        with output.working():
-            assert first(1) + second(1) == 5
-        assert capsys.readouterr().err.count("Compiling") == notices
 
 
 def test_bars_are_drawn_on_a_terminal_only(run):

@@ -17,6 +17,7 @@ from hypothesis.extra.numpy import arrays
 import mediant
 from mediant.files import reading, writing
 from mediant.results import encoding
+from mediant.results.base import restored
 
 SAMPLES = Path(__file__).with_name("format-1")
 AUTO = Path("/usr/lib/auto-07p/python")
@@ -47,7 +48,7 @@ def test_a_saved_result_reloads_bit_for_bit(result, tmp_path):
 @given(arrays(float, (4, 5)))
 def test_any_numbers_survive_strict_json(example, values):
     scan = replace(example("scan"), lyapunov=values)
-    assert bits(mediant.Scan._from_document(json.loads(json.dumps(scan.to_dict(), allow_nan=False)))) == bits(scan)
+    assert bits(restored(mediant.Scan, json.loads(json.dumps(scan.to_dict(), allow_nan=False)))) == bits(scan)
 
 
 def test_a_large_array_is_written_in_pieces():

@@ -1,5 +1,6 @@
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -38,6 +39,22 @@ def test_a_branch_gives_its_solutions(example):
     np.testing.assert_allclose(sorted(rest.spectrum, key=np.imag), [1 - 1j, 1 + 1j])
     np.testing.assert_allclose(np.hypot(*cycle.states.values()), 1, rtol=1e-6)
     np.testing.assert_allclose(cycle.spectrum, [np.exp(-4 * np.pi)], rtol=1e-5)
+
+
+def test_a_saved_diagram_gives_a_cycle_that_simulation_would_lose(tmp_path):
+    """The circle of radius sqrt(p) repels by exp(8 pi p) in a turn. Another version would have saved other rows."""
+    repelling = {"x": "-y + 2*x*(x^2 + y^2 - p)", "y": "x + 2*y*(x^2 + y^2 - p)"}
+    mediant.diagram(mediant.Model(ode=repelling, parameters={"p": 0}), {"p": (-1, 1)}, at={"p": 0.8123}).save(
+        tmp_path / "saved.json"
+    )
+    saved = mediant.read(tmp_path / "saved.json")
+    (row,) = np.flatnonzero(saved.branches[1].points["p"] == 0.8123)
+    for diagram in (saved, replace(saved, settings={**saved.settings, "at": {}})):
+        cycle = diagram.solution(1, row)
+        np.testing.assert_allclose(np.hypot(*cycle.states.values()), 0.8123**0.5, rtol=1e-6)
+        np.testing.assert_allclose(cycle.spectrum, [np.exp(8 * np.pi * 0.8123)], rtol=1e-5)
+    with pytest.raises(mediant.InputError, match="branch's number"):
+        saved.solution(2, 0)
 
 
 @pytest.mark.parametrize(

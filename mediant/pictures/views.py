@@ -1,0 +1,67 @@
+"""What can be shown of each kind of result, by name, and the function that draws it."""
+
+from collections.abc import Callable, Collection
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from mediant import geometry
+from mediant.pictures import branches, courses, locking, planes, scans
+from mediant.results.base import Result
+from mediant.results.branching import Diagram, Staircase
+from mediant.results.motion import Orbit, Simulation
+from systems.errors import InputError, suggestion
+from systems.model import Model, equations
+
+Views = dict[str, Callable[[Axes, Any, str], None]]
+
+OF_ANY_MODEL: dict[str, Views] = {
+    "tongues": {"length": locking.tongues},
+    "staircase": dict.fromkeys(locking.STAIRCASE_AXES, locking.staircase),
+    "scan": dict.fromkeys(scans.NAMES, scans.scan),
+    "farey": dict.fromkeys(("word", "rotation"), locking.farey_tree),
+    "map": {"map": courses.graph},
+    "phase-plane": dict.fromkeys(("field", "nullclines"), planes.phase_plane),
+}
+
+
+def possible_views(kind: str, model: Model | None, parameters: int) -> Views:
+    """The views that a result can turn out to have, as far as that is known before it is computed."""
+    if kind in OF_ANY_MODEL:
+        return OF_ANY_MODEL[kind]
+    if model is None or kind not in ("diagram", "simulate", "orbit"):
+        raise InputError(f"A {kind} result has no picture. Save it as .json or .csv.")
+    if kind == "diagram" and parameters == 2:
+        return {"curves": branches.plane}
+    if kind == "diagram":
+        return dict.fromkeys([*model.variables, "period", "frequency"], branches.one_parameter)
+    reported = equations(model).auxiliary if kind == "simulate" else ()
+    return _of_motion(kind, model, [*model.variables, *reported])
+
+
+def _of_motion(kind: str, model: Model, names: Collection[str]) -> Views:
+    views: Views = dict.fromkeys(names, courses.time_course)
+    if len(model.variables) > 1:
+        views.setdefault("portrait", courses.portrait)
+    elif kind == "orbit" and geometry.has_graph(model):
+        views.setdefault("map", courses.cobweb)
+    return views
+
+
+def views_of(result: Result) -> Views:
+    """The views that a result has, the default first."""
+    if isinstance(result, Diagram) and len(result.ranges) == 1:
+        return dict.fromkeys(geometry.quantities(result) or ["u0"], branches.one_parameter)
+    if isinstance(result, Staircase):
+        return dict.fromkeys(locking.staircase_views(result), locking.staircase)
+    if isinstance(result, Orbit | Simulation):
+        return _of_motion(result.kind, result.model, result.states)
+    return possible_views(result.kind, result.model, len(result.settings.get("vary", ())))
+
+
+def chosen(show: str, views: Collection[str], kind: str, model: Model | None) -> str:
+    """The name of the view that `show` asks for. Raises InputError if there is none."""
+    name = model.resolve(show) if model else show
+    if name not in views:
+        raise InputError(f"This {kind} result has no '{name}' to show. {suggestion(name, views)}")
+    return name
