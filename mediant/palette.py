@@ -9,8 +9,8 @@ from typing import NamedTuple
 INK, GREY, PALE = "#222222", "#777777", "#e6e6e6"
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
 SERIES = (BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, INK)
-INDIGO, WINE, OLIVE = "#332288", "#882255", "#999933"
-SHORT_LENGTHS = ("#88ccee", "#ddcc77", "#cc6677", "#44aa99", INDIGO, OLIVE, "#aa4499", "#117733", WINE)
+INDIGO, WINE, OLIVE, MOSS = "#332288", "#882255", "#999933", "#117733"
+SHORT_LENGTHS = ("#88ccee", "#ddcc77", "#cc6677", "#44aa99", INDIGO, OLIVE, "#aa4499", MOSS, WINE)
 LONG_LENGTHS = "#8a8a8a"
 
 
@@ -19,6 +19,7 @@ class Look(NamedTuple):
     abbreviation: str
     colour: str = INK
     marker: str = "o"
+    dashed: bool = False  # as a curve in a plane, where it often runs along another that it would hide
 
 
 LOOKS = {
@@ -30,8 +31,8 @@ LOOKS = {
     "cycle-fold": Look("cycle fold", "LPC", BLUE, "^"),
     "flip": Look("flip", "PD", ORANGE, "v"),
     "torus": Look("torus", "NS", PURPLE, "p"),
-    "homoclinic": Look("homoclinic", "Hom", INDIGO, "*"),
-    "heteroclinic": Look("heteroclinic", "Het", WINE, "*"),
+    "homoclinic": Look("homoclinic", "Hom", INDIGO, "*", dashed=True),
+    "heteroclinic": Look("heteroclinic", "Het", MOSS, "*", dashed=True),
     "snic": Look("saddle-node on a cycle", "SNIC", SKY, "h"),
     "border": Look("border", "BC", INK, "P"),
     "graze": Look("graze", "G", WINE, "X"),
@@ -50,6 +51,12 @@ LOOKS = {
 
 def look_of(kind: str) -> Look:
     return LOOKS.get(kind) or Look(kind, kind, GREY)
+
+
+def in_order(kinds: Iterable[str]) -> list[str]:
+    """Each of these kinds once, so that every legend lists them alike."""
+    present = dict.fromkeys(kinds)
+    return [kind for kind in dict.fromkeys([*LOOKS, *present]) if kind in present]
 
 
 def length_colours(lengths: Iterable[int]) -> dict[int, str]:

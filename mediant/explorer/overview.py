@@ -102,7 +102,8 @@ def _curves(diagram: mediant.Diagram) -> Scene:
     scene = _plane(diagram, "Curves of bifurcations")
     for branch in diagram.branches:
         look = look_of(branch.kind)
-        scene.line(branch.points[scene.x_name], branch.points[scene.y_name], look.colour, 2, name=look.name)
+        dash = "dashed" if look.dashed else "solid"
+        scene.line(branch.points[scene.x_name], branch.points[scene.y_name], look.colour, 2, dash, look.name)
         scene.legend[look.name] = look.colour
     for point in diagram.special:
         _mark(scene, point, point.parameters[scene.x_name], point.parameters[scene.y_name])

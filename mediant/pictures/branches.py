@@ -7,13 +7,16 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from mediant import geometry
-from mediant.palette import look_of
-from mediant.pictures.canvas import add_legend, line_entry, mark_points, name_axes
+from mediant.palette import in_order, look_of
+from mediant.pictures.canvas import add_legend, label_points, line_entry, mark_points, name_axes
 from mediant.results.branching import Branching, Diagram
 
 STABLE: dict[str, Any] = {"linewidth": 1.6}
 # The gaps are painted, or symmetric branches that project onto one curve would fill each other's and look stable.
 UNSTABLE: dict[str, Any] = {"linewidth": 1.1, "dashes": (4, 2), "gapcolor": "white", "zorder": 1.9}
+CURVE: dict[str, Any] = {"linewidth": 1.5}
+DASHED_CURVE: dict[str, Any] = {"linewidth": 1.5, "dashes": (2.5, 1.5), "zorder": 2.1}
+BAND: dict[str, Any] = {"linewidth": 4.0, "zorder": 1.9}  # around the fold curve that it lies on
 LOGARITHMIC_FROM = 30  # the ratio of the longest period to the shortest
 
 
@@ -38,22 +41,33 @@ def one_parameter(ax: Axes, diagram: Diagram, show: str) -> None:
         ax.set_ylim(extent[0] - margin, extent[1] + margin)
     name_axes(ax, name, show)
     places = [(p.kind, p.parameters[name], geometry.height_of(diagram, p, show)) for p in diagram.special]
-    points = mark_points(ax, [(kind, x, y) for kind, x, y in places if y is not None])
-    add_legend(ax, dict(sorted(entries.items(), key=lambda entry: entry[0].split()[::-1])) | points)
+    points = [(kind, x, y) for kind, x, y in places if y is not None]
+    add_legend(ax, dict(sorted(entries.items(), key=lambda entry: entry[0].split()[::-1])) | mark_points(ax, points))
+    label_points(ax, points)
 
 
 def plane(ax: Axes, diagram: Diagram, show: str) -> None:
     """A colour for each kind of curve."""
     x, y = diagram.ranges
     entries: dict[str, Artist] = {}
-    for branch in diagram.branches:
-        look = look_of(branch.kind)
-        # A saddle-node on a cycle lies on a fold curve, and shows as a band around it.
-        width, order = (4.0, 1.9) if branch.kind == "snic" else (1.5, 2.0)
-        ax.plot(branch.points[x], branch.points[y], color=look.colour, linewidth=width, zorder=order)
-        entries[look.name] = line_entry(look.colour)
+    for kind in in_order(branch.kind for branch in diagram.branches):
+        look = look_of(kind)
+        style = BAND if kind == "snic" else DASHED_CURVE if look.dashed else CURVE
+        for branch in (branch for branch in diagram.branches if branch.kind == kind):
+            (entries[look.name],) = ax.plot(branch.points[x], branch.points[y], color=look.colour, **style)
     frame_plane(ax, diagram)
-    add_legend(ax, entries | mark_points(ax, [(p.kind, p.parameters[x], p.parameters[y]) for p in diagram.special]))
+    points = [(point.kind, point.parameters[x], point.parameters[y]) for point in diagram.special]
+    add_legend(ax, entries | mark_points(ax, points) | key_beneath(ax))
+    label_points(ax, points)
+
+
+def key_beneath(ax: Axes) -> dict[str, Artist]:
+    """The entries of the legend that a scan beneath has left, which a plane's own legend takes over."""
+    legend = ax.get_legend()
+    if not ax.images or legend is None:
+        return {}
+    handles: Any = legend.legend_handles
+    return {f"period {text.get_text()}": handle for text, handle in zip(legend.get_texts(), handles, strict=True)}
 
 
 def frame_plane(ax: Axes, result: Branching) -> None:

@@ -1,6 +1,6 @@
 """What all pictures share: plain text, legends, and labels that keep out of each other's way."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
 from mediant.geometry import LETTER_WIDTH
-from mediant.palette import INK, length_legend, look_of
+from mediant.palette import INK, in_order, length_legend, look_of
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # A user's name is never typeset as mathematics.
 LABEL_SIZE = 8  # points
@@ -23,6 +23,7 @@ MARKER_RADIUS = 3.0
 SAME_PLACE = 10.0  # points
 
 Entries = Mapping[str, Artist]
+Places = Sequence[tuple[str, float, float]]  # each a kind of point or a text, with its x and y
 
 
 def name_axes(ax: Axes, x: str, y: str) -> None:
@@ -50,32 +51,35 @@ def add_legend(ax: Axes, entries: Entries, title: str | None = None) -> None:
         text.set(text=label, **PLAIN)
 
 
-def length_entries(colours: dict[int, str]) -> dict[str, Artist]:
-    return {label: Patch(facecolor=colour) for label, colour in length_legend(colours).items()}
+def length_entries(colours: dict[int, str], alpha: float = 1) -> dict[str, Artist]:
+    return {label: Patch(facecolor=colour, alpha=alpha) for label, colour in length_legend(colours).items()}
+
+
+def _lay_out(ax: Axes) -> None:
+    """Give the axes the limits and the size that they will be drawn with. A legend takes room, so add it first."""
+    ax.get_xlim(), ax.get_ylim()
+    page: Any = ax.figure.figure
+    if engine := page.get_layout_engine():
+        engine.execute(page)
 
 
 def size_in_points(ax: Axes) -> tuple[float, float]:
+    _lay_out(ax)
     return ax.bbox.width * 72 / ax.figure.dpi, ax.bbox.height * 72 / ax.figure.dpi
 
 
-def mark_points(ax: Axes, points: Iterable[tuple[str, float, float]]) -> dict[str, Artist]:
-    """Draw and label special points, each given as its kind and place. Returns their legend's entries."""
-    by_kind: dict[str, list[tuple[float, float]]] = {}
-    for kind, x, y in points:
-        by_kind.setdefault(kind, []).append((x, y))
+def mark_points(ax: Axes, points: Places) -> dict[str, Artist]:
+    """Draw special points, and return their legend's entries."""
     entries: dict[str, Artist] = {}
-    labels = []
-    for kind, places in by_kind.items():
-        look = look_of(kind)
+    for kind in in_order(kind for kind, _, _ in points):
+        look, places = look_of(kind), np.array([(x, y) for own, x, y in points if own == kind])
         style: dict[str, Any] = {"marker": look.marker, "markersize": 9 if look.marker == "*" else 6, "mew": 0.5}
-        (line,) = ax.plot(*zip(*places, strict=True), linestyle="", color=look.colour, mec="white", zorder=5, **style)
+        (line,) = ax.plot(*places.T, linestyle="", color=look.colour, mec="white", zorder=5, **style)
         entries[f"{look.abbreviation}: {look.name}" if look.abbreviation else look.name] = line
-        labels += [(look.abbreviation, x, y) for x, y in places if look.abbreviation]
-    place_labels(ax, labels)
     return entries
 
 
-def _merged(labels: Sequence[tuple[str, float, float]], spots: Sequence[Any]) -> list[tuple[str, float, float, Any]]:
+def _merged(labels: Places, spots: Sequence[Any]) -> list[tuple[str, float, float, Any]]:
     """Points too close to tell apart on the page share one label, which names each of their kinds."""
     groups: list[tuple[dict[str, None], float, float, Any]] = []
     for (text, x, y), spot in zip(labels, spots, strict=True):
@@ -87,9 +91,12 @@ def _merged(labels: Sequence[tuple[str, float, float]], spots: Sequence[Any]) ->
     return [(", ".join(texts), x, y, spot) for texts, x, y, spot in groups]
 
 
-def place_labels(ax: Axes, labels: Sequence[tuple[str, float, float]]) -> None:
-    """Put each label on the side of its point where it meets no other label or point, and the fewest lines."""
-    ax.get_xlim(), ax.get_ylim()  # These settle the automatic limits, on which places on the page depend.
+def label_points(ax: Axes, points: Places) -> None:
+    """Put each kind's letters on the side of its point where they meet no other label or point, and fewest lines."""
+    labels = [(look_of(kind).abbreviation, x, y) for kind, x, y in points if look_of(kind).abbreviation]
+    if not labels:
+        return
+    _lay_out(ax)
     scale = 72 / ax.figure.dpi
     frame = Bbox(ax.bbox.get_points() * scale)
     spots = [ax.transData.transform((x, y)) * scale for _, x, y in labels]

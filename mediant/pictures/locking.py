@@ -10,12 +10,13 @@ from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
 
 from mediant import geometry
-from mediant.palette import BLUE, GREY, INK, ink_on, length_colours, look_of
-from mediant.pictures.branches import frame_plane
+from mediant.palette import BLUE, GREY, INK, in_order, ink_on, length_colours, look_of
+from mediant.pictures.branches import frame_plane, key_beneath
 from mediant.pictures.canvas import (
     LABEL_SIZE,
     PLAIN,
     add_legend,
+    label_points,
     length_entries,
     line_entry,
     mark_points,
@@ -65,9 +66,8 @@ def _step_curve(stairs: Staircase, step: Any, show: str) -> geometry.Floats:
         return ends
     # The rate is the rotation over the forcing period, which is no straight line where that period is what varies.
     ((name, (lower, upper)),) = stairs.ranges.items()
-    inner = np.linspace(step.lower, step.upper, 2 + int(RATE_POINTS * (step.upper - step.lower) / (upper - lower)))[
-        1:-1
-    ]
+    count = int(RATE_POINTS * (step.upper - step.lower) / (upper - lower))
+    inner = np.linspace(step.lower, step.upper, count + 2)[1:-1]
     rates = [float(step.rotation) / (stairs.model.set({name: x}).forcing_period or np.nan) for x in inner]
     return np.vstack([ends[0], np.column_stack([inner, rates]), ends[1]])
 
@@ -81,25 +81,24 @@ def tongues(ax: Axes, plane: Tongues, show: str) -> None:
     over_scan = bool(ax.images)
     if not over_scan:
         ax.add_collection(PathCollection(paths, facecolors=[colours[r.length] for r in regions], linewidths=0))
-    entries = {} if over_scan else length_entries(colours)
-    borders = _borders(ax, plane)
+    lengths = {} if over_scan else length_entries(colours)
+    points = [(p.kind, p.parameters[x], p.parameters[y]) for p in plane.special if p.kind not in ("mark", "corner")]
     frame_plane(ax, plane)
+    entries = lengths | _borders(ax, plane) | mark_points(ax, points) | key_beneath(ax)
+    add_legend(ax, entries, "period" if lengths else None)
     width, height = size_in_points(ax)
-    for region, across, up, angle in geometry.labels(
-        regions, [*plane.ranges.values()], (width / LABEL_SIZE, height / LABEL_SIZE)
-    ):
+    box, size = [*plane.ranges.values()], (width / LABEL_SIZE, height / LABEL_SIZE)
+    for region, across, up, angle in geometry.labels(regions, box, size):
         style: dict[str, Any] = {"ha": "center", "va": "center_baseline", "fontsize": LABEL_SIZE - 0.5, **PLAIN}
         style |= {"color": INK if over_scan else ink_on(colours[region.length]), "rotation_mode": "anchor"}
         ax.text(across, up, geometry.orbit_name(region), rotation=np.degrees(angle), **style)
-    special = [p for p in plane.special if p.kind not in ("mark", "corner")]
-    points = mark_points(ax, [(p.kind, p.parameters[x], p.parameters[y]) for p in special])
-    add_legend(ax, entries | borders | points, "period" if entries else None)
+    label_points(ax, points)
 
 
 def _borders(ax: Axes, plane: Tongues) -> dict[str, Artist]:
     """Borders are drawn finer for long orbits and in a crowd, or they would blot out their regions."""
     x, y = plane.ranges
-    kinds = dict.fromkeys(branch.kind for branch in plane.branches)
+    kinds = in_order(branch.kind for branch in plane.branches)
     for kind in kinds:
         branches = [branch for branch in plane.branches if branch.kind == kind]
         boldest = (0.7 if len(kinds) == 1 else 1.2) * min(1, CURVES_AT_FULL_WIDTH / len(branches)) ** 0.5

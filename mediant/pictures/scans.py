@@ -30,7 +30,7 @@ def scan(ax: Axes, result: Scan, show: str) -> None:
 
 
 def image(ax: Axes, result: Scan, show: str, beneath: bool = False, transposed: bool = False) -> None:
-    """If `beneath`, it is faded so that curves show over it, and has no key."""
+    """If `beneath`, it is faded so that curves show over it."""
     axes, values = list(result.axes.items()), getattr(result, show).T
     if transposed:
         axes, values = axes[::-1], values.T
@@ -49,7 +49,9 @@ def image(ax: Axes, result: Scan, show: str, beneath: bool = False, transposed: 
     table = np.full((lengths[-1] + 1, 4), 255, dtype=np.uint8)
     table[list(colours)] = np.rint(255 * to_rgba_array(list(colours.values())))
     ax.imshow(table[values], **style)
-    if not beneath:
+    if beneath:
+        add_legend(ax, length_entries(colours, FADED))
+    else:
         unknown = {"none found": Patch(facecolor="white", edgecolor=GREY, linewidth=0.5)} if lengths[0] == 0 else {}
         add_legend(ax, length_entries(colours) | unknown, NAMES[show])
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import mediant
 from mediant import geometry
-from mediant.pictures.canvas import mark_points
+from mediant.pictures.canvas import label_points
 
 
 @pytest.fixture
@@ -92,12 +92,34 @@ def test_a_plane_names_its_curves_and_takes_a_scan_beneath(example, ax):
     images = [example("tongues").plot(Figure().subplots(), under=under).images[0] for under in (scan, swapped)]
     assert images[0].get_array().shape[:2] == (5, 4)
     np.testing.assert_array_equal(images[0].get_array(), images[1].get_array())
+    assert legend(images[0].axes) == ["border", *(f"period {n}" for n in np.unique(scan.length[scan.length > 0]))]
+
+
+def test_each_kind_of_curve_has_a_colour_and_an_entry_of_its_own(example, ax):
+    kinds = "fold hopf branch-point cycle-fold flip torus homoclinic heteroclinic snic border graze"
+    branches = [replace(example("plane").branches[0], kind=kind) for kind in kinds.split()]
+    replace(example("plane"), branches=branches, special=[]).plot(ax)
+    colours = [handle.get_color() for handle in ax.get_legend().legend_handles]
+    assert colours == [line.get_color() for line in ax.lines]
+    assert len(set(colours)) == len(branches)
+
+
+def test_labels_keep_apart_once_the_legend_has_taken_its_room(example, ax):
+    cusp = example("plane").special[0]
+    row = [replace(cusp, kind="saddle-node-loop", parameters={"p": p, "q": 0.5}) for p in np.linspace(-0.5, 0.5, 11)]
+    replace(example("plane"), special=row).plot(ax)
+    size = ax.bbox.size
+    ax.figure.draw_without_rendering()
+    np.testing.assert_allclose(ax.bbox.size, size, rtol=0.01)
+    boxes = [super(type(text), text).get_window_extent() for text in ax.texts]
+    assert len(boxes) == len(row)
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
 def test_labels_of_close_points_keep_apart(ax):
     ax.set(xlim=(0, 1), ylim=(0, 1))
     crowd = [("snic", 0.5 + 0.03 * column, 0.5 + 0.045 * row) for column in range(3) for row in range(2)]
-    mark_points(ax, [("flip", 0.1, 0.1), ("cycle-fold", 0.101, 0.1), ("flip", 0.1, 0.101), *crowd])
+    label_points(ax, [("flip", 0.1, 0.1), ("cycle-fold", 0.101, 0.1), ("flip", 0.1, 0.101), *crowd])
     ax.figure.draw_without_rendering()
     assert [text.get_text() for text in ax.texts] == ["PD, LPC", *["SNIC"] * 6]
     boxes = [super(type(text), text).get_window_extent() for text in ax.texts]
