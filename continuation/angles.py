@@ -1,17 +1,32 @@
-"""Variables that are angles though the model does not say so.
+"""Angles: comparing them, and recognising variables that are angles though the model does not say so.
 
-Left as they are, every equilibrium would be found once for each turn, and no rotating orbit would ever close.
+Left as they are, those would give every equilibrium once for each turn, and no rotating orbit would ever close.
 """
 
+import math
 import tomllib
 
+import numpy as np
 import symengine as se
 
 from systems.functions import Expression
+from systems.jit import Floats, Integers
 from systems.model import Model
 from systems.system import System
 
 CIRCULAR = (se.sin, se.cos, se.tan)
+
+
+def wrapped(values: Floats, periods: Floats, below: float = 0.5) -> Floats:
+    """With each angle in the turn that starts a share `below` of its period under zero. Others have the period 0."""
+    if not periods.any():
+        return values
+    return values - periods * np.floor(values / np.where(periods > 0, periods, math.inf) + below)
+
+
+def turns_in(change: Floats, periods: Floats) -> Integers:
+    """The nearest whole number of turns in a change of each variable."""
+    return np.round(change / np.where(periods > 0, periods, math.inf)).astype(np.int64)
 
 
 def with_angles_declared(system: System) -> tuple[Model, list[str]]:

@@ -17,6 +17,10 @@ from systems.jit import Floats
 from systems.progress import Progress, silent
 
 
+def place_of(parameters: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.8g}" for name, value in parameters.items())
+
+
 @dataclass(frozen=True)
 class Options:
     """What an expert may change."""
@@ -51,7 +55,12 @@ class Landmark:
     @property
     def place(self) -> str:
         """Where it is, for a message."""
-        return ", ".join(f"{name} = {value:.8g}" for name, value in self.parameters.items())
+        return place_of(self.parameters)
+
+    @property
+    def vector(self) -> Floats:
+        """The state."""
+        return np.array(list(self.state.values()))
 
 
 @dataclass(eq=False)
@@ -87,6 +96,22 @@ class Task:
     landmarks: list[Landmark] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # The driver itself warns of unfinished ends.
     interrupted: bool = False
+
+    @property
+    def spans(self) -> Floats:
+        return self.upper - self.lower
+
+    def named(self, u: Floats) -> dict[str, float]:
+        """The varied parameters, with which a vector of unknowns ends."""
+        return dict(zip(self.names, u[-len(self.names) :].tolist(), strict=True))
+
+    def contains(self, u: Floats) -> bool:
+        """Whether those are within their ranges."""
+        parameters = u[-len(self.names) :]
+        return bool(((self.lower <= parameters) & (parameters <= self.upper)).all())
+
+    def parameters_at(self, landmark: Landmark) -> Floats:
+        return np.array([landmark.parameters[name] for name in self.names])
 
     def control(self, **settings: Any) -> Control:
         """The engine's bounds, marks, tolerance and budget for this task, with any other settings."""

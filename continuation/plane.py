@@ -57,10 +57,10 @@ def _lines(system: System, task: Task, start: SpecialPoint | None) -> Iterator[t
         axis = int(task.names[0] not in start.parameters)
         yield axis, own[1 - axis]
         return
-    shares = [_shares((own[k] - task.lower[k]) / (task.upper[k] - task.lower[k]), own[k]) for k in (0, 1)]
+    shares = [_shares((own[k] - task.lower[k]) / task.spans[k], own[k]) for k in (0, 1)]
     for pair in zip(*shares, strict=True):
         for axis, across in ((0, 1), (1, 0)):
-            yield axis, float(task.lower[across] + pair[across] * (task.upper[across] - task.lower[across]))
+            yield axis, float(task.lower[across] + pair[across] * task.spans[across])
 
 
 def _shares(own_share: float, own_value: float) -> list[float]:

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 
 from continuation.branches import Findings, SpecialPoint
-from continuation.family import Family, Landmark, Seed, Task, Trace
+from continuation.family import Family, Landmark, Seed, Task, Trace, place_of
 from systems.system import System
 
 # Two special points are one if they agree this well, in shares of the range and of the variables' sizes. The state is
@@ -108,15 +108,15 @@ class Survey:
         task = self.task
         if new.kind != old.kind or (new.kind in ("mark", "border", "branch-point") and new.on != old.on):
             return False
-        gaps = np.array([new.parameters[name] - old.parameters[name] for name in task.names])
-        if (np.abs(gaps) > SAME_PARAMETER * (task.upper - task.lower)).any():
+        gaps = task.parameters_at(new) - task.parameters_at(old)
+        if (np.abs(gaps) > SAME_PARAMETER * task.spans).any():
             return False
         allowed = SAME_MARK if new.kind == "mark" else SAME_STATE
         if new.kind in ON_ONE_ORBIT and new.period and old.period and abs(new.period / old.period - 1) > allowed:
             return False
         a, b = new.signature, old.signature
         if a is None or b is None:
-            a, b = (np.array(list(landmark.state.values())) for landmark in (new, old))
+            a, b = new.vector, old.vector
         return bool((np.abs(a - b) <= allowed * np.maximum(task.scales, np.abs(a))).all())
 
 
@@ -137,5 +137,5 @@ def _unfinished(trace: Trace, task: Task) -> Iterable[str]:
     branch = trace.branch
     for ending, row in zip(branch.ends, (0, -1), strict=True):
         if ending in ADVICE:
-            place = ", ".join(f"{name} = {branch.points[name][row]:.8g}" for name in task.names)
+            place = place_of({name: branch.points[name][row] for name in task.names})
             yield f"Branch {task.traces.index(trace)} ({branch.kind}) stops at {place}: {ADVICE[ending]}."

@@ -1,6 +1,5 @@
 """The base of the engine problems that run in the interpreter: it records a branch while the engine follows it."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -8,19 +7,13 @@ from typing import Any
 import numpy as np
 
 from continuation.branches import END_NAMES, Branch
-from continuation.engine import MARK, RETURN, Control, Ending, Point, follow, inner
+from continuation.engine import MARK, RETURN, Control, Ending, Point, correct, follow
 from continuation.family import Landmark, Task, Trace
 from systems.jit import Floats
 
-SAME_POINT = 1e-6  # in the problem's weights
 
-
-def ranked(growth: Floats, count: int) -> Floats:
-    """Test functions from a spectrum: its `count` largest growth rates (real parts, or logarithms of moduli).
-
-    Each is continuous along a branch, several vanish together at a multiple eigenvalue, and none at a neutral saddle.
-    """
-    return np.sort(growth)[: -count - 1 : -1]
+def columns_of(rows: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
 class Tracer(ABC):
@@ -53,6 +46,10 @@ class Tracer(ABC):
     def examine(self, point: Point, event: int) -> None:
         """Judge a point that has just been recorded. `event` is STEP, or the index of a test function that vanished."""
 
+    @abstractmethod
+    def closes(self, point: Point) -> bool:
+        """Whether a point at the start's parameter value is the start."""
+
     def pace(self, here: Point, there: Point) -> float:
         return 0.0
 
@@ -70,16 +67,14 @@ class Tracer(ABC):
         """What `Trace.records` and `Landmark.solution` keep of a point."""
         return point
 
-    def closes(self, point: Point) -> bool:
-        """Whether a point at the start's parameter value is the start."""
-        if len(point.u) != len(self.start.u):
-            return False
-        gap = point.u - self.start.u
-        return math.sqrt(inner(gap, gap, self.weights(point.u))) < SAME_POINT
-
     def conclude(self, ending: str) -> str:
         """The last word on why a direction ended. It may still keep and note points."""
         return ending
+
+    def settle(self, guess: Floats, row: Floats) -> Point | None:
+        """The solution in the hyperplane through `guess` that is normal to `row`."""
+        point, failure = correct(self, guess, row, self.control.tolerance)
+        return point if failure == Ending.NONE else None
 
     def note(self, kind: str, **details: Any) -> Landmark:
         """Make the point last recorded a special point. The driver drops repeats."""
@@ -96,8 +91,7 @@ class Tracer(ABC):
 
     def keep(self, point: Point) -> None:
         """Add a point to the branch."""
-        parameters = point.u[-len(self.task.names) :].tolist()
-        row = dict(zip(self.task.names, parameters, strict=True))
+        row = self.task.named(point.u)
         row = {**row, **self.describe(point), **row}  # Parameters come first, and win a clash of names.
         self.records.append(self.record(point))
         self.rows.append(row)
@@ -127,8 +121,7 @@ class Tracer(ABC):
             behind = self._run(self.reverse(start))
             rows, records = self.rows[:0:-1] + rows, self.records[:0:-1] + records
             landmarks = self.landmarks[::-1] + landmarks
-        columns = {name: np.array([row[name] for row in rows]) for name in rows[0]}
-        return Trace(Branch(self.kind, columns, (behind, ahead)), landmarks, records)
+        return Trace(Branch(self.kind, columns_of(rows), (behind, ahead)), landmarks, records)
 
     def _run(self, start: Point) -> str:
         self.rows, self.records, self.landmarks, self.ending = [], [], [], None

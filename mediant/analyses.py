@@ -196,7 +196,7 @@ def follow(
 
     >>> curve = follow(lambda u, p: u**2 + p - 1, start=[1.0], parameter=0.0, bounds=(-3, 2))
     """
-    from continuation.residual import follow_residual
+    from continuation.residuals.driver import follow_residual
 
     if not callable(residual) or not (jacobian is None or callable(jacobian)):
         raise InputError("The residual and its Jacobian must be functions of the unknowns and the parameter, f(u, p).")

@@ -9,8 +9,9 @@ import numpy as np
 from continuation.cycles import endings, singular, spectrum
 from continuation.cycles.field import Field
 from continuation.cycles.floquet import Logarithms
+from continuation.cycles.orbits import Cycle
 from continuation.cycles.paths import Junctions
-from continuation.cycles.periodic import Cycle, Periodic
+from continuation.cycles.periodic import Periodic
 from continuation.cycles.problem import SAME
 from continuation.engine import STEP, Point
 from continuation.family import Landmark, Task

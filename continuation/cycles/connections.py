@@ -5,19 +5,18 @@ start in the first's unstable eigenspace and end in the second's stable one.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuation.cycles.curves import variational_field
-from continuation.cycles.field import Field, Profile, angle_periods
+from continuation.angles import turns_in, wrapped
+from continuation.cycles.field import Field, Profile, angle_periods, variational_field
 from continuation.cycles.mesh import node_times
-from continuation.cycles.problem import Collocation, Solution
-from continuation.cycles.saddles import wrapped
+from continuation.cycles.orbits import Connection
+from continuation.cycles.problem import Collocation
 from continuation.engine import STEP, Point
 from continuation.family import Landmark, Task
-from systems.jit import Floats, Integers
+from systems.jit import Floats
 from systems.system import System
 
 # Cutting a tail off shifts the parameters by about exp(-(2 along + across) time), where `along` is the rate at which
@@ -32,13 +31,6 @@ RATE_CHANGE = 0.4  # in the logarithm of the gap between the leading eigenvalues
 TAKENS_REACHED = 1e-3  # as a share of the ranges
 VANISHED = 1e-5  # the share of its largest size at which a loop has shrunk to a point
 STANDSTILL = 1e-8  # of the parameters, as a share of their ranges, as the orbit's time grows e-fold
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Connection(Solution):
-    """An orbit from the first of `saddles` to the second."""
-
-    saddles: Floats
 
 
 class Spectrum(NamedTuple):
@@ -89,7 +81,7 @@ class ConnectionCurve(Collocation):
         if self.kind == "homoclinic":
             # Two equilibria that were solved for separately could part company at a fold.
             periods, slopes = angle_periods(self.field.system, u[-2:])
-            turns, same = self._turns(saddles), ends[2 * n : 3 * n]
+            turns, same = turns_in(saddles[1] - saddles[0], self.periods), ends[2 * n : 3 * n]
             same[:, 2 * joint : -3], same[:, -3:-1] = np.hstack([-np.eye(n), np.eye(n)]), -turns[:, None] * slopes
             same[:, -1] = saddles[1] - saddles[0] - turns * periods
         return ends, None, np.zeros(0)
@@ -144,7 +136,7 @@ class ConnectionCurve(Collocation):
 
     def record(self, point: Point) -> Connection:
         saddles = self.saddles(point.u)
-        turns = self._turns(saddles) * (self.kind == "homoclinic")
+        turns = turns_in(saddles[1] - saddles[0], self.periods) * (self.kind == "homoclinic")
         return Connection(self.field.profile(point.u), point.u[-2:], turns, point, saddles=saddles)
 
     def fingerprint(self, solution: Any) -> Floats:
@@ -190,14 +182,11 @@ class ConnectionCurve(Collocation):
     def _end_if_shrunk(self, point: Point, amplitudes: Floats, saddle: Floats) -> None:
         takens = self.known(("bogdanov-takens",), point.u[-2:], saddle, TAKENS_REACHED, 0.05)
         if takens and (amplitudes < 0.05 * np.maximum(self.reach, self.task.scales)).all():
-            if not self.has_level_before(point, np.array([takens.parameters[name] for name in self.task.names])):
+            if not self.has_level_before(point, self.task.parameters_at(takens)):
                 self.end_on(takens)
                 self.end(takens.kind)
         elif (amplitudes <= VANISHED * self.reach).all():
             self.end("bogdanov-takens")
-
-    def _turns(self, saddles: Floats) -> Integers:
-        return np.round((saddles[1] - saddles[0]) / np.where(self.periods > 0, self.periods, math.inf)).astype(int)
 
     def _projection(
         self, spectrum: Spectrum, barred: np.ndarray, saddle: Floats, offset: Floats, parameters: Floats

@@ -8,12 +8,13 @@ import numpy as np
 
 from continuation.cycles import saddles
 from continuation.cycles.connections import ConnectionCurve
-from continuation.cycles.curves import CycleCurve, FlipCurve, FoldCurve, PlanarFoldCurve, TorusCurve
+from continuation.cycles.curves import FlipCurve, FoldCurve, PlanarFoldCurve, TorusCurve
 from continuation.cycles.field import Field, Profile, angle_periods
+from continuation.cycles.orbits import Cycle
 from continuation.cycles.paths import Path, is_end
-from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import Collocation, holding, holding_mode
 from continuation.cycles.starts import SAME_RATE, hopf_wave, takens_loop
+from continuation.cycles.variational import CycleCurve
 from continuation.engine import Point
 from continuation.family import Landmark, Seed, Task, Trace
 from systems.jit import Floats
@@ -39,12 +40,12 @@ class CycleCurves:
         for path in self.paths:
             for end, cycle in zip(path.trace.branch.ends, (path.trace.records[0], path.trace.records[-1]), strict=True):
                 if end == "long-period" and isinstance(cycle, Cycle):
-                    where = dict(zip(self.task.names, cycle.parameters.tolist(), strict=True))
+                    where = self.task.named(cycle.parameters)
                     yield from self.seeds_at(Landmark("homoclinic", path.problem.kind, where, {}, solution=cycle))
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
-        parameters = np.array([landmark.parameters[name] for name in self.task.names])
-        state, cycle = np.array(list(landmark.state.values())), landmark.solution
+        parameters = self.task.parameters_at(landmark)
+        state, cycle = landmark.vector, landmark.solution
         if isinstance(cycle, Cycle):
             starts = self._from_cycle(landmark, replace(cycle, parameters=parameters))
         elif landmark.kind == "bogdanov-takens" and not is_end(landmark, "homoclinic"):
@@ -56,7 +57,7 @@ class CycleCurves:
         else:
             return
         for curve, point in starts:
-            if point and (self.task.lower <= point.u[-2:]).all() and (point.u[-2:] <= self.task.upper).all():
+            if point and self.task.contains(point.u):
                 yield Seed((curve, point))
 
     def knows(self, seed: Seed) -> bool:
@@ -104,8 +105,8 @@ class CycleCurves:
         return None
 
     def _is_near(self, point: Point, landmark: Landmark) -> bool:
-        gaps = point.u[-2:] - [landmark.parameters[name] for name in self.task.names]
-        return bool((np.abs(gaps) < NEAR * (self.task.upper - self.task.lower)).all())
+        gaps = point.u[-2:] - self.task.parameters_at(landmark)
+        return bool((np.abs(gaps) < NEAR * self.task.spans).all())
 
     def _beside(self, curve: Collocation, point: Point | None) -> Point | None:
         """A point a little way on, so that the curve meets the special point on its way."""
@@ -175,7 +176,7 @@ class CycleCurves:
         )
         found = saddles.passages(self.field, nodes, cycle.parameters, sizes, saddles.APART)
         if landmark.kind == "homoclinic" and landmark.state:  # It may pass other saddles closely on its way.
-            own = np.array(list(landmark.state.values()))
+            own = landmark.vector
             found = [passage for passage in found if saddles.is_same(passage.equilibrium, own, periods, sizes)]
         if not found:
             return

@@ -156,7 +156,7 @@ def _end_on_fold(problem: Periodic, point: Point, limit: Floats) -> None:
     if slow and not problem.has_level_before(point, limit):
         folds = (problem.known(("fold",), limit, nodes[node], HOPF_REACHED, NEAR_SADDLE) for node in slow)
         fold = next(filter(None, folds), None)
-        state = np.array(list(fold.state.values())) if fold else nodes[slow[0]]
+        state = fold.vector if fold else nodes[slow[0]]
         _end_on_loop(problem, "snic", fold.parameters[problem.task.names[0]] if fold else limit[0], state)
 
 

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import symengine as se
@@ -123,6 +123,24 @@ class Field:
         """The derivative of the period's logarithm along a tangent."""
         durations = np.exp(self.stretches(u))
         return float(durations @ self.stretches(tangent) / durations.sum())
+
+
+def variational_field(system: System, copies: int, drifts: bool, extras: int = 0) -> Field:
+    """The model with copies of its variational equation. Its scalars are each copy's β if `drifts`, then `extras`."""
+
+    def build() -> tuple[list[Any], ...]:
+        field, state = system.equations.field, system.equations.state
+        shapes = [[se.Symbol(f"shape{copy}_{i}") for i in range(system.size)] for copy in range(copies)]
+        betas = [se.Symbol(f"drift{copy}") if drifts else 0 for copy in range(copies)]
+        rates = [
+            rate + beta * flow
+            for shape, beta in zip(shapes, betas, strict=True)
+            for rate, flow in zip(along(field, state, shape), field, strict=True)
+        ]
+        scalars = [*(betas if drifts else ()), *(se.Symbol(f"extra{k}") for k in range(extras))]
+        return [symbol for shape in shapes for symbol in shape], rates, scalars
+
+    return Field.extended(system, f"variational {copies} {drifts} {extras}", build)
 
 
 def along(values: Sequence[Expression], by: Sequence[Expression], direction: Sequence[Expression]) -> list[Expression]:

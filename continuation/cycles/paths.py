@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from continuation.cycles.problem import SAME, Collocation, Solution, holding
+from continuation.cycles.orbits import Solution
+from continuation.cycles.problem import SAME, Collocation, holding
 from continuation.family import Landmark, Trace
 from systems.jit import Floats
 

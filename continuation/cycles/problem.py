@@ -3,31 +3,32 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from continuation.angles import wrapped
 from continuation.cycles.condensation import STRETCH_PRICE, condense, solve_chain
 from continuation.cycles.field import Field, Profile
 from continuation.cycles.floquet import MOST_EIGENVALUES, REPELLING, divergences, local_exponents
 from continuation.cycles.gauss import DEGREE, SPAN
 from continuation.cycles.mesh import even_mesh, extent, loads, local_scales, onset_loads
-from continuation.cycles.saddles import wrapped
-from continuation.engine import Ending, Point, correct, inner
+from continuation.cycles.orbits import Solution
+from continuation.engine import Point, inner
 from continuation.family import Landmark, Options, Task
 from continuation.tracer import Tracer
-from systems.jit import Floats, Integers
+from systems.jit import Floats
 
 # At the default tolerance: the last Legendre coefficient on an interval, as a share of the amplitude. The polynomial's
 # error is about a hundredth of this, and that of the mesh points, the period and the parameters about its square.
-CANARD_LOAD = 0.7  # of an interval, from the flow's repulsion alone
 MESH_TOLERANCE = 1e-7
 # Newton's last correction may be this many tolerances, since the error that it leaves is about its square.
 LAST_CORRECTION = 100.0
 REMESH_LOAD = 1.25  # An interval that should be this many intervals calls for a new mesh,
 IDLE_LOAD = 0.65  # as does a mean load below this;
 REFUSED_LOAD = 1.7  # and this load refuses a step.
+CANARD_LOAD = 0.7  # of an interval, from the flow's repulsion alone
 FITS = 8  # rounds of solving and meshing for a first solution
 MOST_INTERVALS = 1500
 LARGEST_STEP = 0.1
@@ -50,16 +51,6 @@ LARGEST = 1e7  # times the first size
 _NO_VALUES = np.zeros(1)
 
 
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """An orbit. `turns` counts, for each angle and for the forcing's phase, the turns that it makes."""
-
-    profile: Profile
-    parameters: Floats
-    turns: Integers
-    point: Point | None = None  # as the problem that found it had it
-
-
 class Collocation(Tracer):
     """Unknowns are the nodes, the log durations, and the scalars. A subclass supplies the side conditions."""
 
@@ -73,7 +64,7 @@ class Collocation(Tracer):
         self.field, self.size = field, field.system.size
         self.signed = self.size  # how many variables are resolved relative to their values, if they keep their sign
         self.work = 0  # intervals linearized
-        self.spans = task.upper - task.lower
+        self.spans = task.spans
         self.mesh_tolerance = MESH_TOLERANCE * math.sqrt(task.options.tolerance / Options.tolerance)
         self.scales = np.ones(field.size + field.scalars)
         self.scales[-len(self.spans) :] = self.spans * (PARAMETER_STEP / LARGEST_STEP)
@@ -226,11 +217,6 @@ class Collocation(Tracer):
         self.rescale(point.u)
         return None
 
-    def settle(self, guess: Floats, row: Floats) -> Point | None:
-        """The solution in the hyperplane through `guess` that is normal to `row`."""
-        point, failure = correct(self, guess, row, self.control.tolerance)
-        return point if failure == Ending.NONE else None
-
     def row_along(self, u: Floats) -> Floats | None:
         """The normal of the hyperplane that crosses the branch squarely, near a rough solution."""
         if not self.linearize(u):
@@ -271,9 +257,9 @@ class Collocation(Tracer):
         """A special point within a share `near` of the ranges, and a `share` of the variables' sizes."""
         sizes = np.maximum(self.reach, self.task.scales)
         for landmark in self.task.landmarks:
-            where = np.array([landmark.parameters[name] for name in self.task.names])
+            where = self.task.parameters_at(landmark)
             if landmark.kind in kinds and (np.abs(where - parameters) < near * self.spans).all():
-                own = np.array(list(landmark.state.values()))
+                own = landmark.vector
                 if state is None or (np.abs(wrapped(own - state, self.periods[: self.size])) < share * sizes).all():
                     return landmark
         return None
@@ -294,7 +280,7 @@ class Collocation(Tracer):
             if "L2 norm" in row:
                 row["L2 norm"] = math.hypot(*landmark.state.values())
         self.rows.append(row | landmark.parameters)
-        parameters = np.array([landmark.parameters[name] for name in self.task.names])
+        parameters = self.task.parameters_at(landmark)
         self.records.append(replace(self.records[-1], parameters=parameters, point=None))
         self.landmarks.append(replace(landmark, traces=[]))
 

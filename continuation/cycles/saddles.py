@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.angles import wrapped
 from continuation.cycles.field import Field
 from systems.jit import Floats
 
@@ -70,8 +71,3 @@ def connection_kind(found: list[Passage], periods: Floats, sizes: Floats) -> str
 
 def is_same(a: Floats, b: Floats, periods: Floats, sizes: Floats) -> bool:
     return bool((np.abs(wrapped(a - b, periods)) < APART * sizes).all())
-
-
-def wrapped(gaps: Floats, periods: Floats) -> Floats:
-    """Differences of states, each angle's by the shortest way round."""
-    return gaps - periods * np.round(gaps / np.where(periods > 0, periods, math.inf)) if periods.any() else gaps

@@ -10,7 +10,8 @@ import numpy as np
 
 from continuation.cycles import endings
 from continuation.cycles.field import Field
-from continuation.cycles.periodic import Cycle, Periodic
+from continuation.cycles.orbits import Cycle
+from continuation.cycles.periodic import Periodic
 from continuation.engine import Point
 from continuation.family import Task
 from systems.jit import Floats
@@ -45,7 +46,7 @@ def way_back(task: Task, field: Field, last: Cycle) -> Cycle | None:
     """The cycle with which a branch comes back through the bound on which it has ended, if it soon does."""
     bound = last.parameters
     outward = 1.0 if bound[0] - task.lower[0] > task.upper[0] - bound[0] else -1.0
-    far = bound + outward * np.maximum(task.upper - task.lower, REACH * np.abs(bound))
+    far = bound + outward * np.maximum(task.spans, REACH * np.abs(bound))
     beyond = replace(task, lower=np.minimum(bound, far), upper=np.maximum(bound, far), at={})
     scout = Scout(beyond, "cycle", field, last, budget=STEPS, largest_step=LARGEST_STEP, first_step=LARGEST_STEP / 4)
     scout.rescale(u := last.unknowns)

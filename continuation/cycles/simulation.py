@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from continuation.angles import turns_in, wrapped
 from continuation.cycles.field import Profile, angle_periods
 from continuation.cycles.mesh import even_mesh, extent, loads
-from continuation.cycles.periodic import Cycle
+from continuation.cycles.orbits import Cycle
 from continuation.cycles.problem import MOST_INTERVALS, REMESH_LOAD
-from continuation.cycles.saddles import wrapped
 from systems.errors import ComputationError
 from systems.jit import Floats
 from systems.system import System
@@ -105,7 +105,7 @@ def guess_from(
     periods, nodes = angle_periods(system, parameters)[0], profile.nodes
     if forcing := _forcing_period(system, system.arguments(parameters)):
         nodes = np.column_stack([nodes, Profile.of(lambda t: t / forcing, profile.durations).nodes])
-    turns = np.round((nodes[-1] - nodes[0]) / np.where(periods > 0, periods, math.inf)).astype(np.int64)
+    turns = turns_in(nodes[-1] - nodes[0], periods)
     return Cycle(profile._replace(nodes=nodes), parameters, turns)
 
 

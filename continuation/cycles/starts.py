@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from continuation.cycles.curves import variational_field
-from continuation.cycles.field import Field, Profile
+from continuation.cycles.field import Field, Profile, variational_field
 from continuation.family import Task
 from systems.jit import Floats
 from systems.system import System
@@ -102,7 +101,7 @@ def takens_loop(
     s = math.copysign(size * min(abs(a) / b**2, LARGEST_LOOP), a)
     if not (rate := math.sqrt(2 * a * s)) > 0:
         return None
-    units = np.append(scales, task.upper - task.lower)
+    units = np.append(scales, task.spans)
 
     def conditions(change: Floats) -> Floats:
         u = np.append(state, parameters) + change * units

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from continuation.engine import STEP, Ending, Point, correct, follow
+from continuation.engine import STEP, Point, follow
 from continuation.equilibria.field import Field
+from continuation.equilibria.gauge import Gauge
 from continuation.equilibria.normal_forms import branch_point_near, hopf_details
 from continuation.equilibria.problem import CRITICAL, NOISE, REAL, SteadyProblem, eigenvalues
-from continuation.equilibria.search import Gauge
 from continuation.family import Landmark, Task
 from systems.jit import Floats
 
@@ -39,7 +39,7 @@ class EquilibriumProblem(SteadyProblem):
 
     def __init__(self, task: Task, variables: tuple[str, ...], field: Field, gauge: Gauge) -> None:
         super().__init__(task, "equilibrium", variables, field, gauge)
-        self.span = float(task.upper[0] - task.lower[0])
+        self.span = float(task.spans[0])
         self.resolution = np.where(gauge.periods > 0, math.inf, RESOLUTION * gauge.frame.scale)
 
     def linearize(self, u: Floats) -> bool:
@@ -147,8 +147,8 @@ class EquilibriumProblem(SteadyProblem):
         if not row @ before < 0 <= row @ after or self.gap(point.u, start.u) > 2 * self.gap(point.u, last.u):
             return False
         guess = start.u + before + (after - before) * (row @ before) / (row @ (before - after))
-        crossing, failure = correct(self, guess, row, self.control.tolerance)
-        return failure == Ending.NONE and self.closes(crossing)
+        crossing = self.settle(guess, row)
+        return crossing is not None and self.closes(crossing)
 
     def _runs_off(self) -> bool:
         """Whether the state is far out and moving outwards, while the parameter has stopped."""

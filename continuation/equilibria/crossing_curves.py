@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.engine import STEP, Ending, Point, correct
+from continuation.engine import STEP, Point
 from continuation.equilibria.curves import Curve, Notes
 from continuation.equilibria.problem import REAL
 from systems.jit import Floats
@@ -102,8 +102,7 @@ class SymmetricBranchPointCurve(CrossingCurve):
             return None
         by_p, by_q = self.matrix[-1, -2:] * self.scale[-2:]
         row = np.r_[np.zeros(self.n), [-by_q, by_p] / self.scale[-2:]]
-        point, failure = correct(self, guess, row, self.control.tolerance)
-        return point if failure == Ending.NONE else None
+        return self.settle(guess, row)
 
     def kind_at(self, point: Point, event: int) -> str | None:
         return "zero-hopf" if abs(point.notes.others[event].imag) > REAL else None

@@ -41,7 +41,7 @@ class EquilibriumCurves:
         place = landmark.solution
         if not isinstance(place, Place) and (place is not None or landmark.on not in STEADY):
             return
-        u = np.array([*landmark.state.values(), *(landmark.parameters[name] for name in self.task.names)])
+        u = np.r_[landmark.vector, self.task.parameters_at(landmark)]
         field = self.field.in_mode(place.problem.field.mode) if place else self.field.at(u)
         kind = landmark.on if landmark.kind == "mark" else landmark.kind
         for curve_type, chart in self._charts(kind, landmark, field, u):
@@ -78,7 +78,7 @@ class EquilibriumCurves:
 
     def _lies_along_an_edge(self, start: Point) -> bool:
         """Where a range starts from zero the model tends to be degenerate, and every condition holds at once."""
-        span = self.task.upper - self.task.lower
+        span = self.task.spans
         inside = np.minimum(start.u[-2:] - self.task.lower, self.task.upper - start.u[-2:])
         return bool(((inside < EDGE * span) & (np.abs(start.tangent[-2:]) < EDGE * span)).any())
 

@@ -15,9 +15,9 @@ from scipy.linalg.lapack import dgees, dtrsen, dtrsyl
 
 from continuation.engine import STEP, Point
 from continuation.equilibria.field import Field
+from continuation.equilibria.gauge import Gauge
 from continuation.equilibria.normal_forms import hopf_details, lyapunov
 from continuation.equilibria.problem import REAL, SteadyProblem, eigenvalues
-from continuation.equilibria.search import Gauge
 from continuation.family import Landmark, Task
 from systems.jit import Floats
 

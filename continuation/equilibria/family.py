@@ -8,9 +8,9 @@ import numpy as np
 from continuation.engine import Point
 from continuation.equilibria.branch import EquilibriumProblem
 from continuation.equilibria.field import ModelField
-from continuation.equilibria.kernels import NEAREST
 from continuation.equilibria.normal_forms import null_space
 from continuation.equilibria.problem import ON_BORDER, Place
+from continuation.equilibria.roots import NEAREST
 from continuation.equilibria.search import Search
 from continuation.family import Landmark, Seed, Task, Trace
 from systems.jit import Floats
@@ -66,7 +66,7 @@ class Equilibria:
             and (landmark.period is None or landmark.on in ("equilibrium", "hopf"))
         ):
             # The branch is taken up from beside the point, so that it finds the point itself on its way.
-            u = np.array([*landmark.state.values(), landmark.parameters[self.task.names[0]]])
+            u = np.r_[landmark.vector, self.task.parameters_at(landmark)]
             return self._around(u, np.diag(finder.gauge.sizes(u)), RADII[1:])
         if landmark.on != "equilibrium" or not isinstance(place, Place):
             return ()

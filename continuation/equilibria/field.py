@@ -73,6 +73,11 @@ class ModelField:
         code = self.system.once("steps", lambda: self.system.compile(steps))
         return bool((self._evaluate(code, a)[0] != self._evaluate(code, b)[0]).any())
 
+    def arguments_at(self, u: Floats) -> Floats:
+        arguments = self.arguments.copy()
+        arguments[self.slots] = u
+        return arguments
+
     @property
     def mode(self) -> Floats:
         return self.arguments[self._switches]

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgeev
 
-from continuation.engine import STEP, Ending, Point, correct
+from continuation.angles import wrapped
+from continuation.engine import STEP, Point
+from continuation.equilibria.bordered import solve_bordered
 from continuation.equilibria.field import Field
-from continuation.equilibria.kernels import nearest_on_path, solve_bordered
-from continuation.equilibria.search import Gauge
-from continuation.family import Landmark, Task, Trace
-from continuation.tracer import SAME_POINT, Tracer
+from continuation.equilibria.gauge import Gauge
+from continuation.equilibria.nearest import nearest_on_path
+from continuation.family import Landmark, Task, Trace, place_of
+from continuation.tracer import Tracer
 from systems.jit import Floats
 
 NOISE = 1e-11  # of the test functions
@@ -23,6 +25,7 @@ STIFFNESS = 1e-3  # Rates are measured against at least this share of the fastes
 CRITICAL = 1e-7  # A rate below this, so measured, is zero at a located point.
 REAL = 1e-6  # Rounding can split a double real eigenvalue into a complex pair this wide.
 ON_BORDER = 1e-8
+SAME_POINT = 1e-6  # in the problem's weights
 REPEAT = 2e-5  # Points of one kind this near each other on a branch are one point, found by several test functions.
 OVERLAP = 2e-5
 LONG_OVERLAP = 0.02
@@ -54,7 +57,7 @@ class SteadyProblem(Tracer):
         self.margin_count = len(field.margins(gauge.frame.center)[0])
         self._measured: tuple[Floats | None, Floats, Floats] = None, np.zeros(0), np.zeros(0)
         # Many variables that move together count about as much as a few.
-        self._shares = np.r_[np.full(self.n, min(1.0, 2 / self.n)), np.ones(len(gauge.periods) - self.n)]
+        self.shares = np.r_[np.full(self.n, min(1.0, 2 / self.n)), np.ones(len(gauge.periods) - self.n)]
 
     def solve(self, row: Floats, offset: float) -> tuple[Floats, Floats]:
         solutions = solve_bordered(self.matrix, self.residual, row, offset, self._measured[1])
@@ -63,7 +66,7 @@ class SteadyProblem(Tracer):
     def weights(self, u: Floats) -> Floats:
         if u is not self._measured[0]:
             sizes = self.gauge.sizes(u)
-            self._measured = u, sizes, self._shares / (sizes * sizes)
+            self._measured = u, sizes, self.shares / (sizes * sizes)
         return self._measured[2]
 
     def unit(self, spectrum: NDArray[np.complex128]) -> float:
@@ -83,8 +86,7 @@ class SteadyProblem(Tracer):
 
     def apart(self, a: Floats, b: Floats) -> Floats:
         """a - b, with angles taken the short way round."""
-        periods = self.gauge.periods
-        return a - b - periods * np.round((a - b) / np.where(periods > 0, periods, math.inf))
+        return wrapped(a - b, self.gauge.periods)
 
     def gap(self, a: Floats, b: Floats) -> float:
         return math.sqrt(self.apart(a, b) ** 2 @ self.weights(a))
@@ -116,8 +118,7 @@ class SteadyProblem(Tracer):
     def note(self, kind: str, **details: Any) -> Landmark:
         landmark = super().note(kind, **details)
         landmark.solution = Place(self, self.records[-1])
-        state, periods = self.records[-1].u[: self.n], self.gauge.periods[: self.n]
-        landmark.signature = state - periods * np.floor(state / np.where(periods > 0, periods, math.inf) + WRAP)
+        landmark.signature = wrapped(self.records[-1].u, self.gauge.periods, WRAP)[: self.n]
         return landmark
 
     def trace(self, start: Point, behind: str | None = None) -> Trace:
@@ -164,7 +165,7 @@ class SteadyProblem(Tracer):
 
     def passes_through(self, points: Floats, tolerance: float) -> NDArray[np.bool_]:
         """Which points are within `tolerance` of the smooth curve through the branch that was traced."""
-        weights = self._shares / self.gauge.sizes(points) ** 2
+        weights = self.shares / self.gauge.sizes(points) ** 2
         ways, steps = nearest_on_path(points, weights, self.path, self.tangents, self.gauge.periods)
         return (steps >= 0) & ((ways**2 * weights).sum(axis=1) < tolerance**2)
 
@@ -176,8 +177,8 @@ class SteadyProblem(Tracer):
             return None
         self.begin_at(int(steps[0]))
         chord = self.path[steps[0] + 1] - self.path[steps[0]]
-        point, failure = correct(self, u + ways[0], weights * chord, self.control.tolerance)
-        return point if failure == Ending.NONE and self.gap(point.u, u) < SAME_POINT else None
+        point = self.settle(u + ways[0], weights * chord)
+        return point if point and self.gap(point.u, u) < SAME_POINT else None
 
     def begin_at(self, index: int) -> None:
         """Get ready to work near a point of the traced branch."""
@@ -190,10 +191,7 @@ class SteadyProblem(Tracer):
         scaled = self.matrix / np.sqrt(weights)
         lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
         along = np.linalg.svd(scaled / np.where(lengths > 0, lengths, 1.0))[2][-1]
-        point, failure = correct(
-            self, guess, math.copysign(1, along[-1]) * along * np.sqrt(weights), self.control.tolerance
-        )
-        return point if failure == Ending.NONE else None
+        return self.settle(guess, math.copysign(1, along[-1]) * along * np.sqrt(weights))
 
     def conclude(self, ending: str) -> str:
         """The engine cannot tell a singular bound from an undefined one, nor a stall from the edge of the domain."""
@@ -202,7 +200,7 @@ class SteadyProblem(Tracer):
         task, count, point = self.task, len(self.task.names), self.records[-1]
         parameters, margin = (
             point.u[-count:],
-            (NEAR_BOUND if ending == "stalled" else AT_BOUND) * (task.upper - task.lower),
+            (NEAR_BOUND if ending == "stalled" else AT_BOUND) * task.spans,
         )
         bound = np.where(parameters < task.lower + margin, task.lower, parameters)
         bound = np.where(parameters > task.upper - margin, task.upper, bound)
@@ -211,7 +209,7 @@ class SteadyProblem(Tracer):
         either_side = [point.u + a * point.tangent for a in (AT_BOUND, -AT_BOUND)]
         if ending == "stalled" and all(map(self.is_defined, either_side)):
             return "border" if self.field.switches_between(*either_side) else ending
-        place = ", ".join(f"{name} = {value:.8g}" for name, value in zip(task.names, parameters, strict=True))
+        place = place_of(task.named(parameters))
         task.warn(
             f"A branch ({self.kind}) ends at {place}, where the equations stop being defined, as they do at the "
             "logarithm or square root of a negative number."

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.sparse as sparse
 
-from continuation.residual import follow_residual
+from continuation.residuals.driver import follow_residual
 from systems.errors import ComputationError, InputError
 
 BRATU_FOLD = 3.5136515063  # with 100 interior points

@@ -107,8 +107,9 @@ def test_torus_and_branch_points_in_closed_form():
     crossings = [point for point in on_cycles if point.kind == "branch-point" and abs(point.state["u"]) < 1e-6]
     crossings = [point for point in crossings if math.hypot(point.state["x"], point.state["y"]) > 0.5]
     assert [point.parameters["p"] for point in crossings] == pytest.approx([0.2], abs=1e-8)
-    sides = [b.points["max w"][-1] for b in cycles(found) if b.ends[0] == "branch-point" and b.points["p"][0] < 0.3]
-    assert sorted(np.sign(sides)) == [-1, 1]
+    last = [(b.points, row) for b in cycles(found) for row in (0, -1) if b.points["p"][row] == 1]
+    sides = [points["max w"][row] for points, row in last if points["max u"][row] < 1e-6]
+    assert sorted(np.sign(np.round(sides, 6))) == [-1, 0, 1]
 
 
 def test_a_transcritical_branch_is_followed_on_both_sides():

@@ -13,8 +13,8 @@ from continuation.cycles.branch import CycleProblem
 from continuation.cycles.field import Field, Profile
 from continuation.cycles.gauss import DEGREE
 from continuation.cycles.mesh import even_mesh
+from continuation.cycles.orbits import Cycle
 from continuation.cycles.paths import Junctions
-from continuation.cycles.periodic import Cycle
 from continuation.cycles.problem import holding
 from continuation.diagram import diagram
 from continuation.family import Task

@@ -1,4 +1,4 @@
-"""Continuation of any residual that is given as a Python function."""
+"""From a residual and a rough start to the branch through it, and those that cross that branch."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -8,17 +8,14 @@ import numpy as np
 import scipy.sparse as sparse
 
 from continuation.branches import Findings
-from continuation.engine import Ending, Point, correct, correct_at, inner
-from continuation.equilibria.functions import (
-    DenseProblem,
-    Function,
-    MatrixFreeProblem,
-    PythonField,
-    SparseProblem,
-    gauge_of,
-)
+from continuation.engine import Ending, Point, correct_at, inner
+from continuation.equilibria.gauge import FAR, Gauge
+from continuation.equilibria.problem import REAL
+from continuation.equilibria.roots import Frame
 from continuation.family import Family, Landmark, Options, Seed, Task, Trace
-from continuation.second_engine import PycontBranches
+from continuation.residuals.field import Function, PythonField
+from continuation.residuals.problems import DenseProblem, MatrixFreeProblem, SparseProblem
+from continuation.residuals.second_engine import PycontBranches
 from continuation.survey import Survey
 from systems.errors import ComputationError, InputError, suggestion
 from systems.jit import Floats
@@ -27,7 +24,6 @@ from systems.progress import Progress, silent
 ENGINES = ("mediant", "pycont")
 SMALL = 200  # unknowns, up to which all eigenvalues are computed whatever the Jacobian's form
 LARGEST_DENSE = 2000
-HORIZON = 1e6
 DAMPED_STEPS = 60
 HALVINGS = 20
 RADII = (1e-2, 1e-3)  # from a branch point, at which its other branches are sought
@@ -56,11 +52,11 @@ def follow_residual(
         ("p",), np.array(bounds[:1], float), np.array(bounds[1:], float), {"p": at}, Options(**options), progress
     )
     with np.errstate(all="ignore"):
-        gauge = gauge_of(u, task, HORIZON)
+        gauge = _gauge(u, task)
         field = PythonField(residual, jacobian, gauge.frame.scale)
         kind = _problem_type(field, u, engine)
         first = _first_point(kind(task, field, gauge), u)
-        gauge = gauge_of(np.maximum(np.abs(first.u), _reach(first, task)), task, HORIZON)
+        gauge = _gauge(np.maximum(np.abs(first.u), _reach(first, task)), task)
         field.sizes, task.scales = gauge.frame.scale, gauge.frame.scale[:-1]
         moduli = np.abs(first.notes[0]) * first.notes[1]
         gauge.rate = float(np.sort(moduli)[min(1, len(moduli) - 1)])
@@ -99,10 +95,8 @@ class Branches:
             # The plane normal to this direction runs beside the old branch, so it can only meet a new one.
             for radius in RADII if inner(way, way, weights) > NEW_DIRECTION**2 else ():
                 for sign in (1, -1):
-                    found, failure = correct(
-                        problem, point.u + sign * radius * way, weights * way, problem.control.tolerance
-                    )
-                    if failure == Ending.NONE and lower < found.u[-1] < upper:
+                    found = problem.settle(point.u + sign * radius * way, weights * way)
+                    if found and lower < found.u[-1] < upper:
                         yield Seed(found)
 
     def knows(self, seed: Seed) -> bool:
@@ -113,6 +107,15 @@ class Branches:
         trace = problem.trace(seed.solution)
         self.traced.append(problem)
         return trace
+
+
+def _gauge(u: Floats, task: Task) -> Gauge:
+    """All unknowns share one scale, as the values of a discretized function do."""
+    n, span = len(u) - 1, task.spans
+    scale = float(np.abs(u[:-1]).max())
+    scale = scale if scale > REAL else 1.0
+    frame = Frame(np.zeros(n + 1), np.r_[np.full(n, scale), span], np.r_[np.ones(n), 0.0])
+    return Gauge(frame, 1.0, np.zeros(n + 1), np.r_[np.full(n, FAR * scale), math.inf])
 
 
 def _numbers(start: Any) -> Floats:
@@ -127,7 +130,7 @@ def _numbers(start: Any) -> Floats:
 
 def _reach(point: Point, task: Task) -> Floats:
     """How far the unknowns would move over the whole range, up to 1. A small start says nothing of their size."""
-    return np.fmin(np.abs(point.tangent / point.tangent[-1]) * (task.upper - task.lower), 1.0)
+    return np.fmin(np.abs(point.tangent / point.tangent[-1]) * task.spans, 1.0)
 
 
 def _problem_type(field: PythonField, u: Floats, engine: str) -> type[DenseProblem]:
@@ -165,7 +168,7 @@ def _first_point(problem: DenseProblem, guess: Floats) -> Point:
     if type(problem) is DenseProblem and (near := problem.point_near(u)) and problem.gap(near.u, guess) < RADII[1]:
         # From beside a fold, the branch finds the fold for itself.
         beside = problem.point_near(near.u + RADII[1] * near.tangent)
-        if beside and problem.task.lower[0] <= beside.u[-1] <= problem.task.upper[0]:
+        if beside and problem.task.contains(beside.u):
             return beside
     raise ComputationError(
         f"Newton's method found no regular solution near the start at p = {guess[-1]:g}. "

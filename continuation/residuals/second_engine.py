@@ -16,10 +16,11 @@ import numpy as np
 from scipy.optimize import NoConvergence
 
 from continuation.branches import Branch
-from continuation.engine import Ending, Point, correct, follow, inner
+from continuation.engine import Point, follow, inner
 from continuation.equilibria.branch import RANKED, TURN
-from continuation.equilibria.functions import DenseProblem
 from continuation.family import Landmark, Seed, Trace
+from continuation.residuals.problems import DenseProblem
+from continuation.tracer import columns_of
 from systems.errors import ComputationError, InputError
 from systems.jit import Floats
 
@@ -144,14 +145,13 @@ class _Retracer:
         for index, u in enumerate(path):
             chord = path[min(index + 1, len(path) - 1)] - path[max(index - 1, 0)] if last is None else last.tangent
             weights = problem.weights(u)
-            if not self.task.lower[0] <= u[-1] <= self.task.upper[0] or not chord.any():
+            if not self.task.contains(u) or not chord.any():
                 continue
             if last is not None and inner(u - last.u, last.tangent, weights) < LEAST_ADVANCE:
                 continue
             self.task.tick()
-            point, failure = correct(problem, u, weights * chord, problem.control.tolerance)
-            inside = failure == Ending.NONE and self.task.lower[0] <= point.u[-1] <= self.task.upper[0]
-            if inside and np.abs(point.tests).min() > CLEAR:
+            point = problem.settle(u, weights * chord)
+            if point and self.task.contains(point.u) and np.abs(point.tests).min() > CLEAR:
                 last = problem.adapt(point)
                 yield last
 
@@ -172,8 +172,7 @@ class _Retracer:
                 self._retrace(here, lambda point, there=there: self._is_past(point, there))
             problem.keep(there)
         self._finish(points[-1], ends[1])
-        columns = {name: np.array([row[name] for row in problem.rows]) for name in problem.rows[0]}
-        return Trace(Branch(problem.kind, columns, ends), problem.landmarks, problem.records)
+        return Trace(Branch(problem.kind, columns_of(problem.rows), ends), problem.landmarks, problem.records)
 
     def _is_past(self, point: Point, target: Point) -> bool:
         weights = self.problem.weights(target.u)
@@ -196,8 +195,6 @@ class _Retracer:
 
     def _retrace(self, start: Point, is_done: Callable[..., bool]) -> None:
         problem = self.problem
-        visit = problem.visit
-        problem.ending = None
-        problem.visit = lambda point, event: not is_done(point) and visit(point, event)  # type: ignore[method-assign]
+        problem.ending, problem.is_done = None, is_done
         follow(problem, start, problem.control._replace(budget=RETRACING_STEPS))
-        del problem.visit
+        problem.is_done = None

@@ -1,0 +1,1 @@
+"""Branches of any residual that is given as a Python function."""

@@ -1,0 +1,88 @@
+"""A residual that is a Python function, with the derivatives that a branch needs."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sparse
+
+from systems.errors import InputError
+from systems.jit import Floats
+
+Function = Callable[[Floats, float], Any]
+
+FIRST_DIFFERENCE, SECOND_DIFFERENCE, THIRD_DIFFERENCE = 4e-6, 3e-4, 2e-3  # central, as shares of the sizes
+
+
+class PythonField:
+    """The user's residual and Jacobian, with differences for whatever derivative is not given."""
+
+    def __init__(self, residual: Function, jacobian: Function | None, sizes: Floats) -> None:
+        self._residual, self._jacobian, self.sizes, self.size = residual, jacobian, sizes, len(sizes) - 1
+        self.is_running = False  # At the start an error is a mistake. Later it marks the edge of the domain.
+
+    def __call__(self, u: Floats) -> tuple[Floats, Floats]:
+        matrix = self.given_jacobian(u)
+        if matrix is None:
+            matrix = np.column_stack([self.slope(u, way) for way in np.eye(self.size, len(u))])
+        matrix = matrix.toarray() if sparse.issparse(matrix) else matrix
+        return self.values(u), np.column_stack([matrix, self.parameter_slope(u)])
+
+    def values(self, u: Floats) -> Floats:
+        values = self._call(self._residual, u)
+        if values is None:
+            return np.full(self.size, math.nan)
+        values = np.array(values).ravel()
+        if values.shape != (self.size,) or values.dtype.kind not in "fiuc":
+            raise InputError(
+                f"The residual must return {self.size} real numbers, one for each unknown, not {values!r:.60}."
+            )
+        return np.where(values.imag == 0, values.real, math.nan) if values.dtype.kind == "c" else values.astype(float)
+
+    def given_jacobian(self, u: Floats) -> Any:
+        matrix = None if self._jacobian is None else self._call(self._jacobian, u)
+        if matrix is None:
+            return None
+        matrix = (
+            sparse.csc_array(matrix, dtype=float) if sparse.issparse(matrix) else np.atleast_2d(np.array(matrix, float))
+        )
+        if matrix.shape != (self.size, self.size):
+            raise InputError(
+                f"The Jacobian must have the shape {(self.size, self.size)}, not {matrix.shape}. "
+                "Give the derivatives by the unknowns only."
+            )
+        return matrix
+
+    def slope(self, u: Floats, direction: Floats) -> Floats:
+        step = self._step(u, direction, FIRST_DIFFERENCE)
+        return (self.values(u + step * direction) - self.values(u - step * direction)) / (2 * step)
+
+    def parameter_slope(self, u: Floats) -> Floats:
+        return self.slope(u, np.r_[np.zeros(self.size), 1.0])
+
+    def bend(self, u: Floats, direction: Floats) -> Floats:
+        step = self._step(u, direction, SECOND_DIFFERENCE)
+        return (self(u + step * direction)[1] - self(u - step * direction)[1]) / (2 * step)
+
+    def cubic(self, u: Floats, direction: Floats) -> Floats:
+        step = self._step(u, direction, THIRD_DIFFERENCE)
+        a, b, c, d = (self.values(u + k * step * direction) for k in (2, 1, -1, -2))
+        return (a - 2 * b + 2 * c - d) / (2 * step**3)
+
+    def margins(self, u: Floats) -> tuple[Floats, Floats]:
+        return np.zeros(0), np.zeros((0, len(u)))
+
+    def switches_between(self, a: Floats, b: Floats) -> bool:
+        return False
+
+    def _step(self, u: Floats, direction: Floats, share: float) -> float:
+        return share / (float(np.abs(direction / (self.sizes + np.abs(u))).max()) or 1.0)
+
+    def _call(self, function: Function, u: Floats) -> Any:
+        try:
+            return function(u[:-1].copy(), float(u[-1]))
+        except (ArithmeticError, ValueError):
+            if self.is_running:
+                return None
+            raise
