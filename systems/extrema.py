@@ -37,6 +37,11 @@ def extrema(system: System, trajectory: Trajectory) -> tuple[Floats, Floats, Flo
     if system.equations.discrete:
         states = trajectory.states[:-1]
         return states.max(axis=0), states.min(axis=0), states.argmax(axis=0).astype(float)
-    n, variables = system.size, np.moveaxis(trajectory.pieces.coefficients, -1, 0)
-    values, times = _highest(trajectory.pieces, np.concatenate([variables, -variables]))
-    return values[:n], -values[n:], times[:n]
+    return extrema_of(trajectory.pieces)
+
+
+def extrema_of(pieces: Pieces) -> tuple[Floats, Floats, Floats]:
+    """As `extrema`, for a flow."""
+    variables = np.moveaxis(pieces.coefficients, -1, 0)
+    values, times = _highest(pieces, np.concatenate([variables, -variables]))
+    return values[: len(variables)], -values[len(variables) :], times[: len(variables)]

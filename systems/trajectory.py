@@ -1,11 +1,12 @@
 """One solution of a model over a span of time, with its resets."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from systems.errors import InputError
+from systems.errors import ComputationError, InputError
 from systems.flow.build import TOLERANCE, new_flow
 from systems.flow.driver import apply_map, apply_map_resets, begin, forget, read_constants, step
 from systems.flow.events import cross, settle
@@ -23,6 +24,7 @@ FEWEST_SAMPLES = 1000
 STANDSTILL = 20  # chunks in a row in which time gains no more than this share of itself:
 NO_GAIN = 1e-9
 JUMP_OF_VALUE, JUMP_OF_RANGE = 1e-7, 1e-9  # A smaller change between two steps is no jump.
+NO_MODES = np.zeros(0)
 
 
 class _Log(NamedTuple):
@@ -91,9 +93,11 @@ def _advance(flow: Flow, until: float, before: Floats) -> Outcome:
 
 
 @scalar_entry
-def _start(workspace: Flow, firing: bool) -> tuple[int, tuple[Any, ...]]:
+def _start(workspace: Flow, firing: bool, modes: Floats) -> tuple[int, tuple[Any, ...]]:
     flow = borrow(workspace)
     forget(flow, flow.t, MOST_NUMBERS)
+    for i in range(len(modes)):
+        flow.arguments[flow.code.first_switch + i] = modes[i]
     outcome = begin(flow, firing) if read_constants(flow) else Outcome.UNDEFINED
     return outcome.value, changes(flow)
 
@@ -113,8 +117,8 @@ def _run(workspace: Flow, until: float, resets: float, log: _Log) -> tuple[int, 
     return outcome.value, count, changes(flow)
 
 
-def _started(flow: Flow, firing: bool) -> Flow:
-    outcome, values = _start(flow, firing)
+def _started(flow: Flow, firing: bool, modes: Floats = NO_MODES) -> Flow:
+    outcome, values = _start(flow, firing, modes)
     if outcome != Outcome.FINE:
         raise failure(outcome, flow.t)
     return changed(flow, values)
@@ -159,6 +163,33 @@ def _samples(pieces: Pieces, span: float) -> tuple[Floats, Floats]:
     return np.maximum.accumulate(t[keep]), states[keep]
 
 
+def frozen_pieces(flow: Flow, modes: Floats, until: float, leeway: float = 0.0) -> Pieces:
+    """The solution from a flow's state and time up to `until`, with every switch but the kinks held in `modes`.
+
+    With a `leeway` it ends at the reset that fires within so much of that time, if one does: a spike's last instant
+    holds most of its height. Raises ComputationError.
+    """
+    flow = _started(flow._replace(rows=1, dense=True, frozen=True), False, modes)
+    logs = []
+    if flow.t < until - leeway:
+        log, flow = _record(flow, until - leeway, np.inf)
+        logs.append(log)
+    if leeway:
+        copy = flow._replace(y=flow.y.copy(), arguments=flow.arguments.copy(), frozen=False)
+        with suppress(ComputationError):
+            log, _ = _record(copy, until + leeway, 1.0)
+            if log.resets.any():
+                return _pieces([*logs, log])
+        logs.append(_record(flow, until, np.inf)[0])
+    return _pieces(logs)
+
+
+def _pieces(logs: list[_Log]) -> Pieces:
+    log = _Log(*(np.concatenate(column) for column in zip(*logs, strict=True)))
+    moved = log.lengths > 0
+    return Pieces(log.starts[moved], log.lengths[moved], log.polynomials[moved])
+
+
 def transition(system: System, arguments: Floats, until: float) -> tuple[Floats, Floats]:
     """The state at the time `until`, and its derivatives by the initial state and then by the free parameters."""
     n, rows = system.size, 1 + system.size + len(system.free)
@@ -198,11 +229,10 @@ def integrate(
     repeats = np.concatenate([[at_start], log.resets]).astype(int)
     event_times = np.repeat(np.concatenate([log.starts, [flow.t]]), repeats)
     event_states = np.repeat(np.concatenate([[initial], log.ends]), repeats, axis=0)
-    moved = log.lengths > 0
-    pieces = Pieces(log.starts[moved], log.lengths[moved], log.polynomials[moved])
+    pieces = _pieces([log])
     if system.equations.discrete:
         pieces = Pieces(
-            np.append(log.starts, flow.t), np.ones(len(moved) + 1), np.append(log.polynomials, [[final]], 0)
+            np.append(log.starts, flow.t), np.ones(len(log.starts) + 1), np.append(log.polynomials, [[final]], 0)
         )
         times = pieces.starts if times is None else times
     if times is not None:
