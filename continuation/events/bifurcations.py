@@ -86,7 +86,7 @@ def _name_events(tracker: Tracker, rows: list[Row]) -> None:
     for place, row in enumerate(rows[1:], 1):
         if 0 <= row.event < n and is_readable(tracker, row.cycle):
             condition = crossing(tracker.multipliers(row.cycle))
-            is_false = condition == FOLD or (condition == TORUS and not comes_off_circle(tracker, rows, place))
+            is_false = condition == FOLD or not comes_off_circle(tracker, rows, place)
             row.condition = None if is_false else condition
         elif row.event == n and (distance(tracker, row.cycle, 1) < NEARLY_ONE):
             row.condition = FOLD
@@ -94,16 +94,6 @@ def _name_events(tracker: Tracker, rows: list[Row]) -> None:
             row.condition, row.details = row.event, {"beyond": "persists"}
         if row.condition is not None and not (last and is_repeat(tracker, last, row)):
             row.kind, last = tracker.kind_of(row.condition), row
-            if row.condition == FLIP:
-                row.cycle = _exact_flip(tracker, row.cycle)
-
-
-def _exact_flip(tracker: Tracker, cycle: Cycle) -> Cycle:
-    """Multipliers are read before Newton's last correction, so a flip located by them has that error."""
-    found = tracker.solve(cycle, FLIP, 1)
-    if found is None or tracker.norm(cycle, found.cycle.unknowns - cycle.unknowns) > SAME:
-        return cycle
-    return replace(found.cycle, tangent=cycle.tangent)
 
 
 def crossing(multipliers: np.ndarray) -> int | None:
@@ -115,7 +105,7 @@ def crossing(multipliers: np.ndarray) -> int | None:
 
 
 def comes_off_circle(tracker: Tracker, rows: list[Row], place: int) -> bool:
-    """Whether a complex pair was off the unit circle before a row and is so after it, as it is not if area is kept."""
+    """Whether a row's critical multipliers are off the unit circle on both sides, as they are not if area is kept."""
     here = tracker.multipliers(rows[place].cycle)
     critical = np.abs(np.abs(here) - 1) < CRITICAL
     before = next((row for row in rows[place::-1] if row.event == STEP), rows[0])
@@ -147,7 +137,7 @@ def _name_flips(tracker: Tracker, rows: list[Row]) -> None:
             continue
         flip = tracker.locate(a.cycle, b.cycle, BRANCH, lambda cycle: determinant(tracker, cycle, -1))
         if flip and distance(tracker, flip, -1) < NEARLY_ONE:
-            insert(tracker, rows, a, Row(_exact_flip(tracker, flip), BRANCH, 0, "flip", FLIP))
+            insert(tracker, rows, a, Row(flip, BRANCH, 0, "flip", FLIP))
 
 
 def _between(rows: list[Row], a: Row, b: Row) -> list[Row]:

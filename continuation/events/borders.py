@@ -8,16 +8,19 @@ import numpy as np
 
 from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.shooting.cycles import Cycle, joined
-from continuation.shooting.legs import ARRIVAL, DEPARTURE
-from continuation.shooting.shooter import hold
+from continuation.shooting.legs import ARRIVAL, DEPARTURE, DURATION
+from continuation.shooting.shooter import Solved, hold
 from maps.stroboscope import Record
-from systems.flow.state import Outcome
+from systems.flow.build import readers
+from systems.flow.state import LATENT, Outcome
+from systems.jit import Floats, Integers
 
 PAST = (1e-7, 1e-5)  # how far past the border the true system is simulated
 CLOSES = 0.05  # Past a graze the orbit moves by the square root of that, and more if it is unstable.
 REACHES = 1e-6 * 5.0 ** np.arange(7)  # along the new branch, within which it must turn from virtual to real
 SAME_PLACE = 1e-6
 REPEATS = 1e-9
+IDLE = 1e-8  # of the period
 
 
 class Twin(NamedTuple):
@@ -64,7 +67,7 @@ def _simulations(
         near, far, past = (
             replace(end.at(end.unknowns + k * distance * tangent_of(end)), period=end.period) for k in (-1, -2, 1)
         )
-        for first in dict.fromkeys([(leg + 1 + count // 2) % count, leg]):
+        for first in dict.fromkeys([(leg + 1 + count // 2) % count, leg, (leg + 1) % count]):
             for other in trackers:
                 a, b, c = (_point(tracker, other, cycle, first) for cycle in (near, far, past))
                 if a is None or b is None:
@@ -72,8 +75,19 @@ def _simulations(
                 before = other.record_for(near.parameters, a, end.period, end.name.length)
                 for point in (3 * a - 2 * b, c, *(a + distance * nudges)):
                     after = None if point is None else other.record_for(past.parameters, point, *_extent(end))
-                    if after is not None:
-                        yield other, before, after
+                    for lap in _laps(other, after, past.parameters, end):
+                        yield other, before, lap
+
+
+def _laps(tracker: Tracker, first: Record | None, parameters: Floats, end: Cycle) -> Iterator[Record]:
+    """A period, and then the next if its events differ. Only that starts exactly where a reset puts the state."""
+    if first is None:
+        return
+    yield first
+    if first.outcome == Outcome.FINE and first.legs.fired.any() and not tracker.code.discrete:
+        second = tracker.record_for(parameters, first.final, *_extent(end))
+        if second is not None and not np.array_equal(second.legs.guards, first.legs.guards):
+            yield second
 
 
 def _extent(cycle: Cycle) -> tuple[float, int]:
@@ -99,15 +113,27 @@ def _never_resets(tracker: Tracker, cycle: Cycle) -> bool:
 
 
 def _events(tracker: Tracker, cycle: Cycle) -> list[tuple[int, int, bytes]]:
-    """An itinerary in its first rotation. A flow's modes follow from its events, but for kinks, which do not count."""
+    """An itinerary in its first rotation."""
     if tracker.is_uneventful(cycle):
         return []
     legs = cycle.legs
     events = [
-        (guard, fired, bytes(modes + 0.0) if tracker.code.discrete else b"")
+        (guard, fired, bytes(modes[_telling_switches(tracker, fired)] + 0.0))
         for guard, fired, modes in zip(legs.guards.tolist(), legs.fired.tolist(), legs.modes, strict=True)
     ]
     return min(events[k:] + events[:k] for k in range(len(events)))
+
+
+def _telling_switches(tracker: Tracker, fired: int) -> Integers | slice:
+    """A flow's modes follow from its events, but for kinks, which do not count, and what its resets read."""
+    code = tracker.code
+    if code.discrete:
+        return slice(None)
+    table, is_read = readers(tracker.system, tracker.stroboscope.section), np.zeros(len(code.traits), dtype=bool)
+    while fired:
+        fired, digit = divmod(fired, code.reset_count + 1)
+        is_read |= table[:, digit - 1] > 0
+    return code.switch_of[is_read & (code.traits & LATENT > 0)] - code.first_switch
 
 
 def _spliced(tracker: Tracker, before: Record | None, after: Record, end: Cycle) -> Cycle | None:
@@ -116,6 +142,12 @@ def _spliced(tracker: Tracker, before: Record | None, after: Record, end: Cycle)
         return None
     both = replace(after, legs=joined(before.legs, after.legs), counts=before.counts + after.counts)
     return tracker.cycle_of(both, end.parameters)
+
+
+def _has_idle_leg(tracker: Tracker, *neighbours: Solved) -> bool:
+    """Whether a leg takes no time all along a branch, as the way from where a reset lands to that very surface does."""
+    durations = np.array([tracker.margins_of(found)[:, DURATION] for found in neighbours])
+    return bool((np.abs(durations) < IDLE).all(axis=0).any())
 
 
 def _twin(tracker: Tracker, guess: Cycle, old: Cycle, axis: int) -> Twin | None:
@@ -132,6 +164,8 @@ def _twin(tracker: Tracker, guess: Cycle, old: Cycle, axis: int) -> Twin | None:
         ahead, behind = (tracker.step(centre.cycle, tangent_of(centre.cycle), s, along) for s in (reach, -reach))
         if ahead is None or behind is None or (ahead.margin > -REAL) == (behind.margin > -REAL):
             continue
+        if _has_idle_leg(tracker, ahead, behind):
+            return None
         real, virtual = (ahead.cycle, behind) if ahead.margin > -REAL else (reverse(behind.cycle), ahead)
         first = tracker.margin_test(0, 0)
         condition = first + int(virtual.tests[first:].argmin())

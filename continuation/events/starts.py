@@ -165,7 +165,7 @@ class Search:
 
 def is_ordinary(tracker: Tracker, found: Solved) -> bool:
     """Whether a solution is a real, isolated orbit that is run through once, and no equilibrium."""
-    cycle, margins = found.cycle, found.tests[tracker.margin_test(0, 0) :].reshape(len(found.cycle.legs.laps), -1)
+    cycle, margins = found.cycle, tracker.margins_of(found)
     # The tests allow for Newton's last correction, which is no small share of a period that has collapsed to rounding.
     if tracker.code.autonomous and (local := tracker.linearized(cycle)):
         margins = local.margins

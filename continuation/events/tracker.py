@@ -27,6 +27,7 @@ MOST_RESETS = 100.0  # in one iteration
 SCOUTS = 5  # along each axis
 SCOUTING = {True: 300, False: 16}  # iterations, by whether the model is a map
 ESCAPING = 1e4  # times the median size
+DOUBTFUL = 1e-6
 SMALLEST_STEP = 1e-9
 DECAYED = 1e-3  # A variable that ends up smaller than this share of its transient is at rest, and takes that size.
 
@@ -48,6 +49,7 @@ class Tracker(Shooter):
             tolerance=tolerance, budget=task.options.max_steps, smallest_step=SMALLEST_STEP
         )
         self.tick = task.tick
+        self.flow = stroboscope.new_flow()  # for drawing orbits
 
     def is_within(self, cycle: Cycle) -> bool:
         return bool(((self.lower <= cycle.parameters) & (cycle.parameters <= self.upper)).all())
@@ -97,8 +99,11 @@ class Tracker(Shooter):
         def value(share: float) -> float:
             if (solved := self.step(a, chord, share, condition)) is None:
                 raise ValueError("the corrector failed")
+            if abs(result := test(solved.cycle)) < DOUBTFUL:  # Multipliers are read before Newton's last correction.
+                solved = self.step(solved.cycle, chord, 0.0, condition) or solved
+                result = test(solved.cycle)
             found[share] = solved.cycle
-            return test(solved.cycle)
+            return result
 
         try:
             return found[brentq(value, 0.0, 1.0, xtol=1e-11 / max(self.norm(a, chord), 1e-8), maxiter=40)]
@@ -109,6 +114,10 @@ class Tracker(Shooter):
         """Without the zero that stands for an autonomous orbit's trivial one."""
         assert cycle.multipliers is not None
         return cycle.multipliers[: self.system.size - self.code.autonomous]
+
+    def margins_of(self, found: Solved) -> Floats:
+        """[leg, slot]"""
+        return found.tests[self.margin_test(0, 0) :].reshape(len(found.cycle.legs.laps), -1)
 
     def is_uneventful(self, cycle: Cycle) -> bool:
         """Whether an autonomous orbit has no events of its own, and so is cut at a maximum."""

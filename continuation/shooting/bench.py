@@ -11,7 +11,7 @@ from continuation.shooting.legs import FIRST_TRIPLE, PARAMETERS, STEPS_PER_LEG, 
 from continuation.shooting.problem import Path, Shooting
 from maps.returns import Legs
 from maps.stroboscope import Stroboscope
-from systems.flow.build import guard_rates
+from systems.flow.build import guard_rates, readers
 from systems.flow.state import CLOCK, NO_GUARD, SECTION, Flow
 from systems.jit import Floats, Integers
 
@@ -39,7 +39,8 @@ class Bench:
         self._watches_kinks = watches_kinks
         self._flow = stroboscope.new_flow()._replace(frozen=True)
         self._quick_flow = self._flow._replace(tolerance=SCALAR_BORDER_TOLERANCE)
-        self._triggers = _triggers(stroboscope)
+        self._triggers, self._readers = _triggers(stroboscope), readers(stroboscope.system, stroboscope.section)
+        self.work = np.zeros(1, dtype=np.int64)
         self._points, self._events = np.empty(0), np.empty(PATH_ROOM, dtype=np.int64)
         self._problems: dict[int, Shooting] = {}
         self._criticals: dict[int, Critical] = {}
@@ -105,6 +106,7 @@ class Bench:
             scales,
             self._guard_scales,
             self._triggers,
+            self._readers,
             jacobians=np.zeros((count, n + 1, n + 1 + PARAMETERS + 2)),
             margins=np.empty((count, FIRST_TRIPLE + 3 * guards)),
             start_velocity=np.empty(n),
@@ -112,6 +114,7 @@ class Bench:
             step_counts=np.empty(count, dtype=np.int64),
             kink_crossings=np.empty(guards, dtype=np.int64),
             kink_nearest=np.zeros((guards, 3)),
+            work=self.work,
             watches_kinks=self._watches_kinks,
         )
 

@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 HOLD_FIRST, HOLD_SECOND, FOLD, FLIP, TORUS = -1, -2, -3, -4, -5
 ESCAPE = -6  # The orbit is FAR away: in a piecewise-linear map that is how a multiplier reaches 1.
 CROSSING = -7  # A multiplier is 1, and two branches of orbits cross.
+PERIOD = -8  # An autonomous orbit keeps its period. If that is long, the curve is one of homoclinic orbits.
 
+NEAR_CIRCLE = 1e-5  # A multiplier's test function that is this small may owe its sign to Newton's last correction,
+UNMOVED = 1e-13  # unless that was as small as this.
 FAR = 1e9  # times the state's scale
 # Towards the tip of an Arnold tongue every phase of the orbit becomes periodic to within rounding. There the phase
 # counts for less and less, and is held in the end: the parameters stay well determined.
@@ -103,7 +106,7 @@ def _critical(problem: Shooting) -> tuple[int, int]:
     """The multiplier, or the pair, that the condition keeps on the unit circle."""
     n, notes = problem.shot.flow.size, problem.notes
     best, first, second = np.inf, -1, -1
-    for i in range(n if problem.condition <= FOLD else 0):
+    for i in range(n if PERIOD < problem.condition <= FOLD else 0):
         mu = complex(notes[i], notes[n + i])
         for j in range(i + 1, n) if problem.condition == TORUS else range(i, i + 1):
             target = complex(notes[j], notes[n + j]) if j > i else -1.0 if problem.condition == FLIP else 1.0
@@ -146,16 +149,29 @@ def _read_multipliers(problem: Shooting) -> None:
         _rank(problem, values[i].real, values[i].imag, i)
 
 
+@kernel
+def _is_near_circle(problem: Shooting) -> bool:
+    is_near = False
+    for k in range(problem.shot.flow.size):
+        is_near |= abs(problem.tests[k]) < NEAR_CIRCLE
+    return is_near
+
+
 @either_way
 def take_stock(problem: Shooting, u: Floats) -> None:
-    _read_multipliers(problem)
-    _fill_tests(problem)
+    """The tests were measured before the last correction. They get the benefit of that doubt, or are measured again."""
+    doubt = problem.staleness * len(problem.shot.margins)
+    for _ in range(2):
+        _read_multipliers(problem)
+        _fill_tests(problem)
+        if doubt < UNMOVED or not _is_near_circle(problem) or not sweep(problem, u):
+            break
+        doubt = 0.0
     problem.notes[-1] = _period(problem, u)
-    # The tests were measured before the last correction, and get the benefit of that doubt.
     for k in range(len(problem.tests) - problem.shot.margins.size, len(problem.tests)):
         problem.tests[k] += problem.staleness
     for k in range(problem.shot.flow.size):
-        problem.tests[k] += problem.staleness * len(problem.shot.margins)
+        problem.tests[k] += doubt
     if problem.condition >= 0:
         problem.tests[problem.condition] = CLEAR
 
@@ -198,6 +214,14 @@ def _hold_remoteness(problem: Shooting, u: Floats, row: Floats) -> None:
     row[-1] += np.log(distance)
 
 
+@kernel
+def _hold_period(problem: Shooting, u: Floats, row: Floats) -> None:
+    for k in range(len(problem.shot.margins)):
+        for seed in range(len(row)):
+            row[seed] += problem.system.nodes[k, problem.shot.flow.size, seed] / problem.level
+    row[-1] += _period(problem, u) / problem.level - 1.0
+
+
 @either_way
 def _hold_multipliers(problem: Shooting, u: Floats, row: Floats) -> bool:
     shot, system, work, code = problem.shot, problem.system, problem.critical, problem.shot.flow.code
@@ -229,6 +253,8 @@ def hold_condition(problem: Shooting, u: Floats) -> bool:
         row[n + 1 + axis], row[-1] = 1.0, u[axis - PARAMETERS] - problem.level
     elif problem.condition == ESCAPE:
         _hold_remoteness(problem, u, row)
+    elif problem.condition == PERIOD:
+        _hold_period(problem, u, row)
     else:
         return _hold_multipliers(problem, u, row)
     return True

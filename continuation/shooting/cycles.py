@@ -7,7 +7,7 @@ import numpy as np
 from maps.returns import Legs, rows_of
 from maps.stroboscope import Record
 from maps.words import Name
-from systems.flow.state import NO_GUARD, SECTION, Code
+from systems.flow.state import LATENT, NO_GUARD, SECTION, Code
 from systems.jit import Floats
 
 
@@ -60,23 +60,38 @@ def legs_of(record: Record, code: Code, section: int | None) -> Legs:
 
     An orbit with no events keeps them: one for each forcing period, or one for its highest maximum. Otherwise they go,
     so that an event may drift past the end of a forcing period, and a maximum vanish, without ending the itinerary.
+    Crossing a latent guard is no event either.
     """
     legs = record.legs
     if code.discrete:
         return legs
+    is_latent = (legs.guards >= 0) & (legs.fired == 0)
+    is_latent[is_latent] = code.traits[legs.guards[is_latent]] & LATENT != 0
+    if is_latent.any():
+        ends_period = is_latent & (legs.laps > 0)
+        legs = _merged(
+            legs._replace(guards=np.where(ends_period, NO_GUARD, legs.guards)), is_latent & ~ends_period, code
+        )
     is_strobe = (legs.guards == NO_GUARD) & (legs.fired == 0)
     idle = is_strobe if section is None else code.traits[legs.guards] & SECTION != 0
     if idle.all() and section is not None:
         idle[np.argmax(np.where(legs.fired > 0, np.roll(legs.nodes[:, section], -1), -np.inf))] = False
+    return _merged(legs, idle, code)
+
+
+def _merged(legs: Legs, idle: np.ndarray, code: Code) -> Legs:
+    """Each idle leg joined to the next."""
     if idle.all() or not idle.any():
         return legs
     order = np.roll(np.arange(len(idle)), -1 - np.flatnonzero(~idle)[-1])
     nodes, modes, guards, fired, laps, turns = rows_of(legs, order)
     lasts = np.flatnonzero(~idle[order])
     firsts = np.concatenate([[0], lasts[:-1] + 1])
+    restarts_time = ~idle[order] | (laps > 0) | code.autonomous
     merged = nodes[firsts]
-    merged[:, -1] = np.add.reduceat(nodes[:, -1], firsts)
-    if section is not None:  # The section's switch is as the leg ends, so that its guard is met from above.
-        modes[firsts, -1] = modes[lasts, -1]
+    merged[:, -1] = np.add.reduceat(nodes[:, -1] * restarts_time, firsts)
+    # These switches matter only as the leg ends: to its reset, or so that the section's guard is met from above.
+    for switch in code.switch_of[code.traits & (SECTION | LATENT) != 0] - code.first_switch:
+        modes[firsts, switch] = modes[lasts, switch]
     totals = (np.add.reduceat(column, firsts) for column in (laps, turns))
     return Legs(merged, modes[firsts], guards[lasts], fired[lasts], *totals)

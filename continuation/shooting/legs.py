@@ -21,7 +21,7 @@ from systems.flow.events import (
     read_velocity,
     settle,
 )
-from systems.flow.state import CLOCK, IN_FIELD, IN_RESET, KINK, NO_GUARD, SECTION, Flow, Outcome, rescale
+from systems.flow.state import CLOCK, IN_FIELD, IN_RESET, KINK, LATENT, NO_GUARD, SECTION, Flow, Outcome, rescale
 from systems.jit import Floats, Integers, kernel
 
 # A leg's margins: these four, and then a triple for each guard.
@@ -54,6 +54,7 @@ class Shot(NamedTuple):
     scales: Floats  # of the variables
     guard_scales: Floats
     triggers: Integers  # for each reset, the guard that alone decides it, or NO_GUARD
+    readers: Integers  # [guard, reset]: 1 if the values that the reset assigns depend on the guard's switch
     jacobians: Floats
     margins: Floats
     start_velocity: Floats
@@ -61,6 +62,7 @@ class Shot(NamedTuple):
     step_counts: Integers
     kink_crossings: Integers
     kink_nearest: Floats  # for each kink's guard: its local extremum nearest to zero, and the leg and time of that
+    work: Integers  # one number: the steps taken so far, each weighted by the numbers that it carried
     outcome: int = 0  # of the last leg's integration
     time_scale: float = 1.0
     watches_kinks: bool = False
@@ -76,7 +78,7 @@ def _has_margins(flow: Flow, guard: int, leg_guard: int) -> bool:
     traits = flow.code.traits[guard]
     if flow.code.discrete:
         return traits & (IN_FIELD if leg_guard == APPLIES_MAP else IN_RESET) != 0
-    return not traits & (KINK | SECTION)
+    return not traits & (KINK | SECTION | LATENT)
 
 
 @kernel
@@ -154,6 +156,7 @@ def travel(shot: Shot, k: int, until: float, last_guard: int, is_replay: bool) -
     flow.h, first_step = max(shot.first_steps[k], SHORTEST_FIRST_STEP * abs(until - flow.t)), 0.0
     while flow.t != until:
         shot.outcome = step(flow, until).value
+        shot.work[0] += flow.rows * flow.size
         first_step = first_step or flow.h
         if shot.outcome == Outcome.FINE and flow.crossed != NO_GUARD:
             shot.kink_crossings[flow.crossed] += not is_replay
@@ -203,6 +206,16 @@ def _start_margins(shot: Shot, k: int) -> None:
 
 
 @kernel
+def _fires_reader(shot: Shot, k: int, guard: int) -> bool:
+    """Whether a reset at the end of leg k assigns a value that depends on a guard's switch."""
+    fired, reads = shot.legs.fired[k], False
+    while fired:
+        fired, digit = divmod(fired, shot.flow.code.reset_count + 1)
+        reads |= shot.readers[guard, digit - 1] != 0
+    return reads
+
+
+@kernel
 def _end_margins(shot: Shot, k: int) -> None:
     """After `read_gradients` and `read_velocity` at the leg's end."""
     flow, last, margins = shot.flow, shot.legs.guards[k], shot.margins[k]
@@ -211,6 +224,8 @@ def _end_margins(shot: Shot, k: int) -> None:
         if _has_margins(flow, guard, last):
             margins[triple + AT_END] = flow.out[guard] / scale if guard != last else CLEAR
             margins[triple + AT_DIP] = min(flow.watch.dips[guard] / scale, CLEAR)
+        elif flow.code.traits[guard] & LATENT and _fires_reader(shot, k, guard):
+            margins[triple + AT_END] = flow.out[guard] / scale
         elif flow.code.traits[guard] & KINK and flow.watch.dips[guard] / scale < shot.kink_nearest[guard, NEAREST]:
             nearest = shot.kink_nearest[guard]
             nearest[NEAREST], nearest[NEAREST_LEG] = flow.watch.dips[guard] / scale, k
@@ -281,6 +296,7 @@ def shoot(shot: Shot, nodes: Floats, k: int) -> bool:
     """Work out leg k's row of `jacobians` and of `margins`. False where the model is undefined."""
     flow, end = shot.flow, nodes[k, shot.flow.size]
     laps = enter(shot, nodes, k)
+    shot.work[0] += flow.rows * flow.size
     _start_margins(shot, k)
     last = shot.legs.guards[k]
     if flow.code.discrete:

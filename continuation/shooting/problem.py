@@ -68,7 +68,7 @@ class Shooting(NamedTuple):
     tests: Floats
     notes: Floats
     condition: int
-    level: float  # of the parameter that is held
+    level: float  # of the parameter or the period that is held
     stops_unstable: bool
     staleness: float = 0.0  # how far the last correction may have moved a margin
     way: float = 1.0  # the sign of the run

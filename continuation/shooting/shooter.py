@@ -11,7 +11,7 @@ from continuation.branches import END_NAMES
 from continuation.engine import MARK, Control, Ending
 from continuation.shooting import problem
 from continuation.shooting.bench import BUDGET, Bench, Needs
-from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS
+from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, HOLD_FIRST, PERIOD, TORUS
 from continuation.shooting.cycles import Cycle, legs_of
 from continuation.shooting.legs import (
     ARRIVAL,
@@ -32,7 +32,14 @@ BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the 
 AT_BOUND = 2e-6
 SAME_NODE = 1e-5
 STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
-CONDITION_NAMES = {FOLD: "cycle-fold", FLIP: "flip", TORUS: "torus", ESCAPE: "unbounded", CROSSING: "branch-point"}
+CONDITION_NAMES = {
+    FOLD: "cycle-fold",
+    FLIP: "flip",
+    TORUS: "torus",
+    ESCAPE: "unbounded",
+    CROSSING: "branch-point",
+    PERIOD: "homoclinic",
+}
 STOP_NAMES = {
     problem.CLOSED: "closed",
     problem.LONG_PERIOD: "long-period",
@@ -321,14 +328,24 @@ class Shooter:
         values = zip(parameters.tolist(), self.lower.tolist(), self.upper.tolist(), strict=True)
         return max(min(min(value - low, high - value) / (high - low) for value, low, high in values), 0.0)
 
-    def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
-        """The problem for a cycle. Its arrays are this thread's own, and the next call overwrites them."""
+    @property
+    def _bench(self) -> Bench:
         if not hasattr(self._local, "bench"):
             self._local.bench = Bench(
                 self.stroboscope, self.scales, self._guard_scales, self.ranges, self._watches_kinks
             )
+        return self._local.bench
+
+    @property
+    def work(self) -> int:
+        """What this thread has spent on shooting: the integrator's steps, times the numbers that each carried."""
+        return int(self._bench.work[0])
+
+    def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
+        """The problem for a cycle. Its arrays are this thread's own, and the next call overwrites them."""
         slot = self.margin_at(condition)[1] if self.is_margin(condition) else None
         is_quick = self.system.size == 1 and self.kind_of(condition) == "border"
         needs = Needs(follows, slot in (ARRIVAL, DEPARTURE), condition in (FOLD, FLIP, TORUS, CROSSING), is_quick)
         level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
-        return self._local.bench.problem(cycle.legs, needs, condition, level, stops_unstable)
+        level = float(cycle.legs.nodes[:, -1].sum()) if condition == PERIOD else level
+        return self._bench.problem(cycle.legs, needs, condition, level, stops_unstable)

@@ -17,6 +17,7 @@ from systems.flow.state import (
     IN_RESET,
     INCLUSIVE,
     KINK,
+    LATENT,
     SECTION,
     SERIES_DEGREE,
     Code,
@@ -26,7 +27,7 @@ from systems.flow.state import (
 )
 from systems.flow.tangent import Motion, tangent_motion
 from systems.functions import Expression
-from systems.jit import Floats
+from systems.jit import Floats, Integers
 from systems.native import Compiled, Function, along, derivatives
 from systems.system import System
 from systems.translation import HALF, ONE, TIME, ZERO, Switch
@@ -71,6 +72,7 @@ def _is_continuous_across(equations: Equations, switch: Switch) -> bool:
 def _guards(equations: Equations, switches: list[Switch]) -> list[Guard]:
     in_field = _reached(equations, list(equations.field))
     in_resets = _reached(equations, [e for reset in equations.resets for e in (reset.holds, *reset.image)])
+    in_conditions = _reached(equations, [reset.holds for reset in equations.resets])
     deciding = {s for reset in equations.resets for e in (reset.holds, *reset.image) for s in e.free_symbols}
     state, guards = set(equations.state), []
     for index, switch in enumerate(switches):
@@ -81,7 +83,8 @@ def _guards(equations: Equations, switches: list[Switch]) -> list[Guard]:
         elif not equations.discrete:
             is_clock = not switch.level.free_symbols & state and _is_constant_in(switch.level, (TIME,), {TIME})
             is_kink = switch.symbol not in deciding and (switch.is_kink or _is_continuous_across(equations, switch))
-            traits += CLOCK * is_clock + KINK * is_kink
+            is_latent = not is_kink and switch.symbol not in in_field | in_conditions
+            traits += CLOCK * is_clock + KINK * is_kink + LATENT * is_latent
         if switch.is_floor:
             guards.append(Guard(switch.level - switch.symbol, index, traits + FLOOR_BELOW))
             guards.append(Guard(switch.symbol + 1 - switch.level, index, traits + FLOOR_ABOVE))
@@ -216,6 +219,18 @@ def _built(system: System, section: int | None, is_tangent: bool = False) -> _Bu
 def guard_gradients(system: System, section: int | None, arguments: Floats) -> Floats:
     gradients = _built(system, section).parts["gradients"]
     return gradients(np.concatenate([arguments, np.zeros(1 + (section is not None))]))[1]
+
+
+def readers(system: System, section: int | None) -> Integers:
+    """[guard, reset]: 1 if the values that the reset assigns depend on the guard's switch."""
+
+    def build() -> Integers:
+        switches, resets, guards = _events(system.equations, section)
+        read = [_reached(system.equations, list(reset.image)) for reset in resets]
+        table = [[switches[guard.switch].symbol in symbols for symbols in read] for guard in guards]
+        return np.array(table, dtype=np.int64).reshape(len(guards), len(resets))
+
+    return system.once(("readers", section), build)
 
 
 def guard_rates(system: System, section: int | None) -> Function:

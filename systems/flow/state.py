@@ -22,6 +22,7 @@ FLOOR_ABOVE = 16
 INCLUSIVE = 32
 IN_FIELD = 64
 IN_RESET = 128
+LATENT = 256  # In a flow, only the values that resets assign depend on it. Crossing it changes nothing until one fires.
 
 SENSITIVITY_SLACK = 100.0  # Sensitivities are held to this many tolerances.
 PEAK_SHARE = 1e-2  # A variable's error is measured against at least this share of its largest value so far,

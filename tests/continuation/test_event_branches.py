@@ -156,6 +156,30 @@ def test_an_oscillator_grazes_its_wall_where_its_amplitude_says():
     assert free.points["max x"] == pytest.approx(1 / abs(1 - w**2 + 0.1j * w), abs=1e-9)
 
 
+@pytest.mark.parametrize("bend", [0, 0.002])
+def test_an_orbit_persists_once_where_its_reset_begins_to_land_on_a_floor(bend):
+    def end_of_lap(a):
+        def field(_, y):
+            return [2 - (y[0] + 70) / 20, a * (y[0] + 70) - (y[1] + 50) / 100 + bend * max(y[1] + 60, 0)]
+
+        def spike(_, y):
+            return y[0] - y[1]
+
+        return solve_ivp(field, (0, 9), [-70, -60], "DOP853", events=spike, rtol=1e-13, atol=1e-13).y_events[0][0]
+
+    rate = "a*(V + 70) - (theta + 50)/100" + (f" + {bend}*max(theta + 60, 0)" if bend else "")
+    model = Model(
+        ode={"V": "2 - (V + 70)/20", "theta": rate},
+        parameters={"a": 0},
+        start={"V": -70, "theta": -50},
+        reset=[{"when": "V >= theta", "set": {"V": "-70", "theta": "max(theta, -60)"}}],
+    )
+    found = diagram(model, {"a": (-0.03, 0.002)})
+    assert sorted(sorted(branch.ends) for branch in found.branches) == 2 * [["border", "range"]]
+    border = brentq(lambda a: end_of_lap(a)[1] + 60, -0.02, -0.018, xtol=1e-14)
+    assert len(found.special) == 1 and has(found, "border", border, 1e-10, beyond="persists")
+
+
 def test_a_free_oscillation_is_one_branch_after_an_orbit_with_as_many_legs():
     found = diagram(IMPACT.set(wall=0.6), {"w": (1.5, 3)}, doublings=0)
     (free,) = (branch for branch in found.branches if branch.rotation == 0)
