@@ -5,7 +5,8 @@ driver knows none of them. It asks each for seeds, follows those that are new, a
 every family, until no new seed is left.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -124,6 +125,20 @@ class Task:
     def tick(self) -> None:
         """Give the caller a chance to show progress or to cancel. Call it every few milliseconds of work."""
         self.progress("Following branches", len(self.traces), None)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Ctrl-C leaves the block and sets `interrupted`."""
+        try:
+            yield
+        except (KeyboardInterrupt, SystemError) as error:
+            # Numba wraps it in SystemErrors if it arrives while a kernel's arrays are being handed back.
+            cause: BaseException | None = error
+            while isinstance(cause, SystemError):
+                cause = cause.__cause__
+            if not isinstance(cause, KeyboardInterrupt):
+                raise
+            self.interrupted = True
 
     def warn(self, message: str) -> None:
         if message not in self.warnings:

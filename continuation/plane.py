@@ -14,6 +14,7 @@ Families = Callable[[System, Task], Sequence[Family]]
 # outer slices keep just inside it, and none is at a round share, because that is where models tend to be degenerate.
 SLICES = (0.513, 0.0021, 0.9983, 0.257, 0.771)
 INNER = 0.01
+EDGE = 1e-8  # A special point this near to an end of its slice seeds nothing.
 
 
 def slice_points(system: System, task: Task, families: Families, start: SpecialPoint | None) -> Iterator[Landmark]:
@@ -40,7 +41,8 @@ def slice_points(system: System, task: Task, families: Families, start: SpecialP
         if number == 0 and not part.traces:
             for warning in part.warnings:  # They say why nothing could be followed.
                 task.warn(f"Along {other} = {value:.6g}: {warning}")
-        found = [m for m in part.landmarks if part.lower[0] < m.parameters[name] < part.upper[0]]
+        lower, upper = task.lower[axis] + EDGE * task.spans[axis], task.upper[axis] - EDGE * task.spans[axis]
+        found = [m for m in part.landmarks if lower < m.parameters[name] < upper]
         if start:
             origin = system.model.values[name]
             found = sorted((m for m in found if m.kind == start.kind), key=lambda m: abs(m.parameters[name] - origin))

@@ -37,7 +37,7 @@ class Survey:
 
         A family starts only when those before it have found all that they can, since it may need their solutions.
         """
-        try:
+        with self.task.interruptible():
             for landmark in points:
                 self._announce(landmark)
                 self._spread(len(self.families))
@@ -48,8 +48,6 @@ class Survey:
                     self._spread(count)
                     if self.is_full:
                         return
-        except KeyboardInterrupt:
-            self.task.interrupted = True
 
     def findings(self) -> Findings:
         task = self.task

@@ -130,9 +130,7 @@ class Tracer(ABC):
         parameters = start.u[-len(self.task.names) :]
         if (parameters[self.control.mark_axes] == self.control.mark_values).any():
             self.note("mark")
-        try:
+        with self.task.interruptible():
             ending = follow(self, start, self.control)
-        except KeyboardInterrupt:
-            self.task.interrupted = True
-            return "interrupted"
-        return self.conclude(str(self.ending) if ending == Ending.STOPPED else END_NAMES[ending])
+            return self.conclude(str(self.ending) if ending == Ending.STOPPED else END_NAMES[ending])
+        return "interrupted"

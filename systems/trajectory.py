@@ -129,7 +129,7 @@ def _empty_log(powers: int, size: int) -> _Log:
     return _Log(starts, lengths, np.zeros((CHUNK, powers, size)), np.zeros((CHUNK, size)), resets)
 
 
-def _record(flow: Flow, until: float, resets: float) -> tuple[_Log, Flow]:
+def _record(flow: Flow, until: float, resets: float, steps: float = np.inf) -> tuple[_Log, Flow]:
     powers = 1 if flow.code.discrete else 1 + (SERIES_DEGREE if flow.code.affine else DEGREE)
     chunks: list[_Log] = []
     idle = 0
@@ -142,7 +142,8 @@ def _record(flow: Flow, until: float, resets: float) -> tuple[_Log, Flow]:
         idle = idle + 1 if flow.t - before <= NO_GAIN * abs(flow.t) else 0
         if outcome == Outcome.FINE and idle > STANDSTILL:
             outcome = Outcome.ACCUMULATION if log.resets.any() else Outcome.UNDEFINED
-        if outcome == Outcome.FINE and len(chunks) * sum(column.size for column in log) > MOST_NUMBERS:
+        is_long = len(chunks) * sum(column.size for column in log) > MOST_NUMBERS or len(chunks) * CHUNK > steps
+        if outcome == Outcome.FINE and is_long:
             outcome = Outcome.EXHAUSTED
         if outcome != Outcome.FINE:
             raise failure(outcome, flow.t)
@@ -211,11 +212,12 @@ def integrate(
     tolerance: float = TOLERANCE,
     firing: bool = True,
     most_resets: int | None = None,
+    most_steps: float = np.inf,
 ) -> Trajectory:
     """The solution from the state and time in `arguments` up to the time `until`. Raises ComputationError.
 
     A reset whose condition holds at the start fires there, unless `firing` is false. It ends early once
-    `most_resets` have fired.
+    `most_resets` have fired, and fails after about `most_steps`.
     """
     first, initial = float(arguments[system.size]), arguments[: system.size]
     if not first < until < np.inf:
@@ -224,7 +226,7 @@ def integrate(
     flow = flow._replace(dense=True, longest=(until - first) / FEWEST_STEPS if flow.code.timed else np.inf)
     flow = _started(flow, firing)
     at_start = flow.resets
-    log, flow = _record(flow, float(until), float(most_resets or np.inf))
+    log, flow = _record(flow, float(until), float(most_resets or np.inf), most_steps)
     final = flow.y[: system.size].copy()
     repeats = np.concatenate([[at_start], log.resets]).astype(int)
     event_times = np.repeat(np.concatenate([log.starts, [flow.t]]), repeats)

@@ -146,7 +146,7 @@ def test_the_oregonator_folds_once_on_each_canard():
     # On a canard AUTO's own values scatter by 1e-8 with the direction in which it is run.
     assert places(found, "cycle-fold") == pytest.approx([0.51264449056, 2.3092792267], rel=1e-7)
     assert len(found.special) == 4
-    assert any("stiff canard" in warning for warning in found.warnings)
+    assert not found.warnings
 
 
 def test_hindmarsh_rose_has_its_bursts_of_one_to_four_spikes():

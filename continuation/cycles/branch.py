@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from continuation.cycles import endings, singular, spectrum
+from continuation.cycles import areas, endings, singular, spectrum
 from continuation.cycles.field import Field
 from continuation.cycles.floquet import Logarithms
 from continuation.cycles.orbits import Cycle
@@ -49,6 +49,7 @@ class CycleProblem(Periodic):
         self._parity = 1.0  # of the number of branch points at which the fold test has changed sign
         self._pending: list[tuple[str, Point]] = []  # what `pace` has located in the step
         self._approach = endings.Approach()
+        self._has_doubled = False  # A cycle so far was clearly no shorter one run through twice.
 
     def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
         return self.close_ends(u), None, np.zeros(0)
@@ -71,6 +72,7 @@ class CycleProblem(Periodic):
     def begin(self, start: Point) -> None:
         super().begin(start)
         self._here, self._parity, self._approach = start, 1.0, endings.Approach()
+        self._has_doubled = False
 
     def reverse(self, start: Point) -> Point:
         return start._replace(tangent=-start.tangent, notes=start.notes._replace(orientation=-start.notes.orientation))
@@ -120,9 +122,11 @@ class CycleProblem(Periodic):
     def examine(self, point: Point, event: int) -> None:
         if event == FOLD and np.ptp([cycle.parameters for cycle in self.records]) < VERTICAL * self.spans[0]:
             return  # In a family of neutral cycles, the multiplier's sign is noise.
+        if event != STEP and not len(spectrum.critical(point.notes.logarithms)) and endings.is_at_saddle(self, point):
+            return  # A step has gone so near a loop that a multiplier's sign is noise.
         if event != STEP:
             self._name("cycle-fold" if event == FOLD else "flip", point)
-            if self.size > 2 and point.notes.logarithms.real.min() < -STIFF and self.is_canard():
+            if self._may_lose_signs(point.notes.logarithms):
                 self.task.warn(
                     "Some folds or flips lie on a stiff canard, where rounding can hide a multiplier's sign. There "
                     "they may be missing or spurious, and have only five digits."
@@ -133,7 +137,9 @@ class CycleProblem(Periodic):
             return
         if not self.start.notes.orientation and len(self.rows) == 2:
             self.rows[0]["stable"] = self.rows[1]["stable"]
-        if not self.field.forced:
+        if self.doublings:
+            self._end_if_halved()
+        if not self.field.forced and self.ending is None:
             endings.end_if_shrunk(self, point, ("hopf",), endings.HOPF_REACHED)
         if not self.field.forced and self.ending is None:
             self._approach = endings.watch_period(self, point, self._approach)
@@ -147,6 +153,11 @@ class CycleProblem(Periodic):
         moved = Cycle(self.field.profile(u), u[-1:], cycle.turns)
         place, beside = (np.append(self.fingerprint(c), c.parameters) for c in (cycle, moved))
         return place, beside - place, np.concatenate([[1.0], np.tile(self.scales[: self.base], 3), self.spans])
+
+    def _may_lose_signs(self, logarithms: Logarithms) -> bool:
+        """Whether the cycle is a stiff canard whose leading multiplier cannot be had from areas."""
+        is_stiff = self.size > 2 and logarithms.real.min() < -STIFF
+        return is_stiff and not areas.give_the_leading(logarithms, self.size) and self.is_canard()
 
     def _has_halved(self, here: Point, there: Point) -> bool:
         """Whether a step has overshot the end of a doubled branch, and landed on its parent."""
@@ -218,6 +229,15 @@ class CycleProblem(Periodic):
             self.rows[-1] |= flip.parameters
             self.end("flip")
         return flip is not None
+
+    def _end_if_halved(self) -> None:
+        """With huge multipliers a doubled branch can creep onto its parent, and no sign changes as it does."""
+        asymmetry = self.records[-1].asymmetry(self.sizes)
+        self._has_doubled |= asymmetry > TURNED_BACK
+        if self._has_doubled and asymmetry < REPEATS:
+            while self.landmarks and self.landmarks[-1].solution.asymmetry(self.sizes) < SHARPLY * REPEATS:
+                self.landmarks.pop()
+            self._end_on_parent(SHARPLY * REPEATS)
 
     def _end_if_retracing(self) -> None:
         """End a branch that meets one of its special points again.

@@ -103,16 +103,15 @@ class ConnectionCurve(Collocation):
             self.reach = reach
             if fresh:
                 return self.rescaled(fresh)._replace(tests=point.tests)
-            self.linearize_again(point.u)
+            self.rescale(point.u)
+            self.linearize(point.u)
         return super().adapt(point)
 
-    def linearize_again(self, u: Floats) -> None:
-        self.rescale(u)
-        self.linearize(u)
-
-    def recut(self, u: Floats) -> Floats:
+    def recut(self, u: Floats) -> Floats | None:
         """A guess with tails of the length wanted, continued where need be by the saddles' linear flow."""
-        self.linearize_again(u)
+        self.rescale(u)
+        if not self.linearize(u):
+            return None
         profile, saddles, spectra = self.field.profile(u), self.saddles(u), self.spectra
         added = 1.15 * self._tails_wanted(self.observe(u, u)[1]) - self._tails(u)
         first, last, edges = -added[0], profile.period + added[1], np.append(0.0, np.cumsum(profile.durations))

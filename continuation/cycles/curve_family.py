@@ -6,9 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.cycles import saddles
+from continuation.cycles import areas, saddles
+from continuation.cycles.area_curves import PlanarFoldCurve, StiffFoldCurve
 from continuation.cycles.connections import ConnectionCurve
-from continuation.cycles.curves import FlipCurve, FoldCurve, PlanarFoldCurve, TorusCurve
+from continuation.cycles.curves import FlipCurve, FoldCurve, TorusCurve
 from continuation.cycles.field import Field, Profile, angle_periods
 from continuation.cycles.orbits import Cycle
 from continuation.cycles.paths import Path, is_end
@@ -22,6 +23,7 @@ from systems.system import System
 
 # The sizes at which a curve is sought beside the point where its orbit is born, as shares of a natural size.
 BIRTH_SIZES = (0.05, 0.015)
+SLAVED = 5.0  # a ratio of rates
 OFF_RESONANCE = 1e-3  # in the cosine of a torus bifurcation's angle
 NEAR = 1e-3  # A curve must pass within this share of the ranges of the slice's point that seeds it.
 
@@ -32,16 +34,16 @@ class CycleCurves:
     def __init__(self, system: System, task: Task) -> None:
         self.system, self.task, self.field = system, task, Field.plain(system)
         self.paths: list[Path] = []
-        self.fold = PlanarFoldCurve if self.field.size == 2 else FoldCurve
-        self.curves: dict[str, type[CycleCurve]] = {"cycle-fold": self.fold, "flip": FlipCurve, "torus": TorusCurve}
 
     def search(self) -> Iterator[Seed]:
         """A curve whose period grows without bound has come to lie along a homoclinic curve, however short."""
         for path in self.paths:
             for end, cycle in zip(path.trace.branch.ends, (path.trace.records[0], path.trace.records[-1]), strict=True):
-                if end == "long-period" and isinstance(cycle, Cycle):
-                    where = self.task.named(cycle.parameters)
-                    yield from self.seeds_at(Landmark("homoclinic", path.problem.kind, where, {}, solution=cycle))
+                curve = path.problem
+                if end == "long-period" and isinstance(curve, CycleCurve) and (saddle := curve.saddle_on(cycle)):
+                    state = dict(zip(curve.variables, saddle.equilibrium.tolist(), strict=True))
+                    loop = Landmark("homoclinic", curve.kind, self.task.named(cycle.parameters), state, solution=cycle)
+                    yield from self.seeds_at(loop)
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
         parameters = self.task.parameters_at(landmark)
@@ -51,7 +53,7 @@ class CycleCurves:
         elif landmark.kind == "bogdanov-takens" and not is_end(landmark, "homoclinic"):
             starts = self._from_takens(state, parameters)
         elif landmark.kind == "bautin" and not is_end(landmark, "cycle-fold"):
-            starts = self._from_waves(self.fold, state, parameters)
+            starts = self._from_waves(self._fold_type(state[None], parameters), state, parameters)
         elif landmark.kind in ("zero-hopf", "hopf-hopf"):
             starts = self._from_waves(TorusCurve, state, parameters)
         else:
@@ -75,8 +77,11 @@ class CycleCurves:
             yield from self._from_loop(landmark, cycle)
         elif kind == "branch-point" or "multiplicity" in details:
             self.task.warn("Curves of branch points of cycles, and of multiple multipliers, were not followed.")
-        elif kind in self.curves:
-            curve = self.curves[kind](self.task, self.system, cycle)
+        elif kind in ("cycle-fold", "flip", "torus"):
+            curve_type = {"flip": FlipCurve, "torus": TorusCurve}.get(kind)
+            curve = (curve_type or self._fold_type(cycle.profile.nodes, cycle.parameters))(
+                self.task, self.system, cycle
+            )
             guess = curve.guess(cycle, (math.cos(details["angle"]),) if kind == "torus" else ())
             yield curve, self._through(curve, guess, landmark)
         elif kind == "resonance" and abs(cosine := TorusCurve.RESONANCES[details["ratio"]]) == 1:
@@ -88,6 +93,19 @@ class CycleCurves:
                 yield curve, curve.fit(curve.guess(cycle, (cosine * (1 - OFF_RESONANCE),)), holding(-3))
         elif kind == "generalized-flip" and not is_end(landmark, "cycle-fold"):
             yield from self._from_generalized_flip(cycle)
+
+    def _fold_type(self, nodes: Floats, parameters: Floats) -> type[CycleCurve]:
+        """By areas, if all along the orbit every direction but two decays far faster than those change."""
+        n = self.system.size
+        if self.field.forced or not 2 <= n <= areas.MOST_VARIABLES:
+            return FoldCurve
+        if n == 2:
+            return PlanarFoldCurve
+        values = np.linalg.eigvals(self.field.sample(nodes, parameters)[1][:, :, :n])
+        ranked = -np.sort(-values.astype(complex))
+        return (
+            StiffFoldCurve if np.median(-ranked[:, 2].real / np.abs(ranked[:, :2]).max(axis=1)) > SLAVED else FoldCurve
+        )
 
     def _through(self, curve: Collocation, guess: Floats | None, landmark: Landmark) -> Point | None:
         """The curve's point at a special point, with whichever parameter held leaves Newton's method regular."""
@@ -175,7 +193,7 @@ class CycleCurves:
             np.ptp(nodes, axis=0) + 1e-6 * self.task.scales,
         )
         found = saddles.passages(self.field, nodes, cycle.parameters, sizes, saddles.APART)
-        if landmark.kind == "homoclinic" and landmark.state:  # It may pass other saddles closely on its way.
+        if landmark.kind == "homoclinic":  # It may pass other saddles closely on its way.
             own = landmark.vector
             found = [passage for passage in found if saddles.is_same(passage.equilibrium, own, periods, sizes)]
         if not found:

@@ -9,16 +9,13 @@ import symengine as se
 from continuation.cycles import spectrum
 from continuation.cycles.condensation import condense, solve_chain
 from continuation.cycles.field import Field, along
-from continuation.cycles.orbits import Cycle
-from continuation.cycles.periodic import Periodic
-from continuation.cycles.variational import SHAPE_SIZE, CycleCurve
+from continuation.cycles.variational import CycleCurve
 from continuation.engine import Point
-from continuation.family import Task
 from systems.jit import Floats
-from systems.system import System
 
 TOUCHES = 1e-7  # how near to its bound κ has reached it
 STANDSTILL = 1e-3  # of the parameters, at a cusp, as a share of the tangent
+MIRROR = 1e-3  # A curve that stalls within this share of the ranges from a cusp has met a pitchfork there.
 
 
 def _applied(matrices: Floats, vectors: Floats) -> Floats:
@@ -58,41 +55,23 @@ class FoldCurve(CycleCurve):
         elif event == 0 and np.hypot(*point.tangent[-2:] / self.scales[-2:]) < STANDSTILL:
             self.note("cusp")
 
+    def conclude(self, ending: str) -> str:
+        """Where a curve of lopsided cycles meets its mirror image, it turns back as at a cusp, and is singular."""
+        turns = [mark for mark in self.landmarks if mark.kind == "cusp"]
+        turns = [
+            m
+            for m in turns
+            if (np.abs(m.solution.parameters - self.records[-1].parameters) < MIRROR * self.spans).all()
+        ]
+        if (ending := super().conclude(ending)) != "stalled" or not turns:
+            return ending
+        rows = self.records.index(turns[0].solution) + 1
+        del self.landmarks[self.landmarks.index(turns[0]) :], self.rows[rows:], self.records[rows:]
+        return "branch-point"
+
     def _turn(self, point: Point) -> None:
         motion = point.tangent[-2:] / self.scales[-2:]
         self._way = motion * math.copysign(1 / np.hypot(*motion), point.tests[0])
-
-
-class PlanarFoldCurve(FoldCurve):
-    """With one multiplier, a fold is where w' = trace J has a periodic solution.
-
-    That stays well conditioned along a canard, where a solution of the variational equation is lost to rounding.
-    """
-
-    COPIES = 0
-
-    def __init__(self, task: Task, system: System, cycle: Cycle) -> None:
-        def build() -> tuple[list[Any], ...]:
-            trace = sum(rate.diff(x) for rate, x in zip(system.equations.field, system.equations.state, strict=True))
-            return [se.Symbol("growth")], [trace], []
-
-        super().__init__(task, system, cycle, Field.extended(system, "divergence", build))
-
-    def guess(self, cycle: Cycle, extras: tuple[float, ...] = ()) -> Floats | None:
-        nodes = cycle.profile.nodes
-        return cycle.profile._replace(nodes=np.column_stack([nodes, np.zeros(len(nodes))])).unknowns(cycle.parameters)
-
-    def choose_scales(self, u: Floats, ranges: Floats, magnitudes: Floats) -> None:
-        Periodic.choose_scales(self, u, ranges, magnitudes)
-        self.sizes[self.base] = max(ranges[self.base], 1.0)
-        self.scales[self.base] = SHAPE_SIZE * self.sizes[self.base]
-
-    def conditions(self, u: Floats) -> tuple[Floats, Floats | None, Floats]:
-        ends, growth = self.close_ends(u), self.profile.nodes[:, self.base]
-        ends[self.base, -1] = growth[-1] - growth[0]
-        start = np.zeros(ends.shape[1])
-        start[self.base], start[-1] = 1.0, growth[0]
-        return np.vstack([ends, start]), None, np.zeros(0)
 
 
 class FlipCurve(CycleCurve):

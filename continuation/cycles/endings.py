@@ -139,15 +139,22 @@ def watch_period(problem: Periodic, point: Point, last: Approach) -> Approach:
         return now
     nearest, moved = min(closing, key=lambda passage: passage.distance), abs(now.parameter - last.parameter)
     now = now._replace(spiral=nearest.spiral)
+    if is_still and problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
+        now = now._replace(blind=True)
     if is_still and nearest.distance < saddles.APART:
-        if problem.rank > 1 and (nearest.distance < AT_SADDLE or moved < SNIC_REACHED * span):
-            now = now._replace(blind=True)
         allowed = SADDLE_REACHED if nearest.distance > ON_SADDLE else HOPF_REACHED
         if max(abs(slope), 0.1 * moved) < allowed * span:
             close = [passage for passage in closing if passage.distance < saddles.APART]
             kind = saddles.connection_kind(close, problem.periods, problem.sizes)
             _end_on_loop(problem, kind, now.parameter, nearest.equilibrium)
     return now
+
+
+def is_at_saddle(problem: Periodic, point: Point) -> bool:
+    nodes = problem.field.nodes(point.u)
+    return not problem.field.forced and bool(
+        saddles.passages(problem.field, nodes, point.u[-1:], problem.sizes, AT_SADDLE)
+    )
 
 
 def _end_on_fold(problem: Periodic, point: Point, limit: Floats) -> None:

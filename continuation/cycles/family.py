@@ -10,11 +10,12 @@ import numpy as np
 from continuation.cycles import singular
 from continuation.cycles.branch import REPEATS, CycleProblem
 from continuation.cycles.field import Field
+from continuation.cycles.loops import LOOPS, cycles_near_loop
 from continuation.cycles.orbits import Cycle
 from continuation.cycles.paths import Junctions, Path, is_end
 from continuation.cycles.problem import ON_LEVEL, holding, holding_mode
 from continuation.cycles.pruning import Pruning
-from continuation.cycles.scout import way_back
+from continuation.cycles.scout import way_back, way_out
 from continuation.cycles.simulation import LONGEST_ORBIT, SETTLED, Outcome, guess_from, nears_zero
 from continuation.cycles.spectrum import CRITICAL, NEUTRAL
 from continuation.cycles.starts import hopf_wave
@@ -75,6 +76,8 @@ class Cycles:
                 yield seed
             else:  # A chaotic orbit closes by chance now and then.
                 unsettled.append(outcome)
+        for guess in self.trials.unstable_guesses(first):
+            yield from self._regular(guess)
         # Where nothing is seen to attract and no branch leads, the orbit's close returns find unstable cycles.
         for outcome in unsettled:
             for k in range(len(outcome.starts) if outcome.gap >= SURELY_CLOSED else 0):
@@ -98,6 +101,8 @@ class Cycles:
             yield from self._from_hopf(landmark)
         elif cycle is None and landmark.on == "cycle" and landmark.period:
             yield from self._from_state(landmark)
+        elif cycle is None and landmark.kind in LOOPS:
+            yield from self._from_loop(landmark)
         elif isinstance(cycle, Cycle) and landmark.kind == "flip":
             yield from self._from_flip(landmark, cycle)
         elif isinstance(cycle, Cycle) and landmark.kind == "branch-point" and self.pruning.is_worth_leaving(cycle):
@@ -133,7 +138,7 @@ class Cycles:
         return CycleProblem(self.task, self.field, cycle, self.junctions, **settings)
 
     def _covers(self, outcome: Outcome) -> bool:
-        return any(len(path.crossings(outcome.parameters)) for path in self.paths)
+        return any(len(path.crossings(outcome.parameters[0])) for path in self.paths)
 
     def _returning(self) -> Iterator[Seed]:
         for path in self.paths:  # This list grows meanwhile.
@@ -184,6 +189,13 @@ class Cycles:
                 moved = problem.settle(point.u + side * point.tangent, row)
                 if moved and self.task.contains(moved.u):
                     yield from self._regular(problem.record(moved))
+
+    def _from_loop(self, landmark: Landmark) -> Iterator[Seed]:
+        """The branch that ends on a saved loop."""
+        for guess in cycles_near_loop(self.system, self.task, landmark.vector, self.task.parameters_at(landmark)):
+            if (cycle := way_out(self.task, self.field, guess)) and (seed := next(self._regular(cycle), None)):
+                yield seed
+                return
 
     def _from_hopf(self, landmark: Landmark) -> Iterator[Seed]:
         state, parameters = landmark.vector, self.task.parameters_at(landmark)

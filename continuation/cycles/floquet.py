@@ -9,6 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from continuation.cycles import areas
 from continuation.cycles.condensation import couple_stages
 from continuation.cycles.dense import TINY, add_row, clear_row, multiply, padded, solve_in_place, triangulate
 from continuation.cycles.gauss import DEGREE, END_VALUE, NODES, SPAN, STAGE_POWERS, WEIGHTS
@@ -124,12 +125,12 @@ def _reflect(factor: Floats, before: Floats, after: Floats) -> None:
 @entry
 def divergences(jacobians: Floats, durations: Floats, size: int) -> Floats:
     """The integral of the Jacobian's trace over each interval."""
-    integrals = np.zeros(len(durations))
+    totals = np.zeros(len(durations))
     for j in range(len(durations)):
         for k in range(SPAN):
             for a in range(size):
-                integrals[j] += durations[j] * WEIGHTS[k] * jacobians[j * SPAN + k, a, a]
-    return integrals
+                totals[j] += durations[j] * WEIGHTS[k] * jacobians[j * SPAN + k, a, a]
+    return totals
 
 
 @entry
@@ -237,10 +238,43 @@ def _block_end(closing: Floats, first: int) -> int:
     return end
 
 
-def local_exponents(jacobians: Floats, durations: Floats, size: int) -> Floats:
-    """The integrals over each interval of the real parts of the Jacobian's eigenvalues, largest first."""
-    stages = jacobians[:-1, :size, :size].reshape(-1, SPAN, size, size)[:, 1:]
-    return durations[:, None] * (WEIGHTS[1:] @ -np.sort(-np.linalg.eigvals(stages).real))
+@entry
+def _transports(jacobians: Floats, durations: Floats) -> Floats:
+    """Each interval's factor, from the Jacobians alone."""
+    size = jacobians.shape[1]
+    factors, units = np.empty((len(durations), size, size)), np.ones(size)
+    for j in range(len(durations)):
+        needed = max(_rate(jacobians, j, size) * durations[j] / REACH, 1.0)
+        factor = _transport(jacobians, j, durations[j], units, size, needed)
+        for a in range(size):
+            for b in range(size):
+                factors[j, a, b] = factor[a, b]
+    return factors
+
+
+def local_rates(jacobians: Floats, size: int) -> Floats:
+    """The real parts of the Jacobian's eigenvalues at each node, largest first."""
+    return -np.sort(-np.linalg.eigvals(jacobians[:, :size, :size]).real)
+
+
+def integrals(values: Floats, durations: Floats) -> Floats:
+    """Over each interval, of columns of values at the nodes."""
+    return durations[:, None] * (WEIGHTS @ values[:-1].reshape(len(durations), SPAN, -1))
+
+
+def _leading_by_area(jacobians: Floats, durations: Floats, scales: Floats, rates: Floats) -> complex | None:
+    """The logarithm of the dominant area's multiplier, if that is real.
+
+    The two leading local rates are taken out and integrated apart, which leaves graded steps no large growth to follow.
+    """
+    shifts, matrices = rates[:, :2].sum(axis=1, keepdims=True), areas.area_jacobians(jacobians, scales)
+    size = matrices.shape[1]
+    factors = _transports(matrices - shifts[:, :, None] * np.eye(size), durations)
+    product, growth = _block(factors, np.eye(size), 0, size)
+    if not math.isfinite(growth + product.sum()):
+        return None
+    leading = complex(max(np.linalg.eigvals(product[:, :size]), key=abs))
+    return None if leading.imag else np.log(leading) + growth + integrals(shifts, durations).sum()
 
 
 def _restored_each(triangles: Floats, exponents: Floats) -> Floats:
@@ -261,15 +295,27 @@ def log_multipliers(
     factors, volumes = _factors(links, field, jacobians, durations, scales, size, rank)
     triangles, closing = _periodic_qr(factors, rank)
     graded = ~np.isnan(volumes)
-    if rank > 1 and size <= MOST_EIGENVALUES and graded.any() and np.abs(factors[graded]).max() > REPELLING:
-        exponents = local_exponents(jacobians, durations, size)
-        if rank < size and np.sort(np.abs(exponents))[:, 1].max() > LOST:
-            # A canard with one slow variable: every direction across it is lost to rounding before it is amplified.
-            totals = exponents.sum(axis=0)
-            return np.append(totals[0] + totals[1], totals[2:]).astype(complex)
-        missing = _restored_each(triangles[graded], exponents[graded])
+    if not (rank > 1 and size <= MOST_EIGENVALUES and graded.any() and np.abs(factors[graded]).max() > REPELLING):
+        return _logarithms(triangles, closing, _restored(triangles, volumes))
+    rates = local_rates(jacobians, size)
+    exponents = integrals(rates, durations)
+    if rank < size and np.sort(np.abs(exponents))[:, 1].max() > LOST:
+        # A canard with one slow variable: every direction across it is lost to rounding before it is amplified.
+        totals = exponents.sum(axis=0)
+        logarithms = np.append(totals[0] + totals[1], totals[2:]).astype(complex)
     else:
-        missing = _restored(triangles, volumes)
+        logarithms = _logarithms(triangles, closing, _restored_each(triangles[graded], exponents[graded]))
+    if areas.give_the_leading(logarithms, size):
+        leading = _leading_by_area(jacobians, durations, scales[:, :size].max(axis=0), rates)
+        if leading is not None:  # The last takes up the change, so that the product is still Liouville's.
+            logarithms[-1] = complex((logarithms[-1] + logarithms[0] - leading).real, leading.imag * (rank == 2))
+            logarithms[0] = leading
+    return logarithms[np.argsort(-logarithms.real)]
+
+
+def _logarithms(triangles: Floats, closing: Floats, missing: Floats) -> Logarithms:
+    """Of the closed product's eigenvalues, with the growth that is `missing` from each diagonal position."""
+    rank = len(missing)
     logarithms, first = np.empty(rank, dtype=complex), 0
     while first < rank:
         end = _block_end(closing, first)

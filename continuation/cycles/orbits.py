@@ -10,6 +10,7 @@ from continuation.cycles.field import Profile
 from continuation.engine import Point
 from systems.jit import Floats, Integers
 
+RESTING_INTERVALS = 12
 PROBES = np.linspace(0.0, 1.0, 23)  # shares of a period
 
 
@@ -30,6 +31,13 @@ class Cycle(Solution):
     doublings: int = 0  # how many flips lie between it and the branch that was first found
     stable: bool = False  # at a bifurcation, on one side of it
 
+    @classmethod
+    def forced_at_rest(cls, state: Floats, period: float, parameters: Floats) -> "Cycle":
+        """A guess in which only the forcing's phase moves."""
+        durations = np.full(RESTING_INTERVALS, period / RESTING_INTERVALS)
+        profile = Profile.of(lambda t: np.column_stack([np.tile(state, (len(t), 1)), t / period]), durations)
+        return cls(profile, parameters, np.append(np.zeros(len(state), int), 1))
+
     @property
     def unknowns(self) -> Floats:
         return self.profile.unknowns(self.parameters)
@@ -44,6 +52,14 @@ class Cycle(Solution):
         nodes, durations = self.profile
         twice = Profile(np.vstack([nodes[:-1], nodes + (nodes[-1] - nodes[0])]), np.tile(durations, 2))
         return Cycle(twice, self.parameters, 2 * self.turns, doublings=self.doublings + 1)
+
+    def backwards(self) -> "Cycle":
+        """The same orbit of an autonomous model, with time reversed."""
+        period = self.profile.period
+        profile = Profile.of(
+            lambda times: self.profile.at(period - times[::-1])[::-1], self.profile.durations[::-1].copy()
+        )
+        return replace(self, profile=profile, turns=-self.turns, point=None)
 
     def asymmetry(self, sizes: Floats) -> float:
         """A quick measure of how far it is from being a shorter orbit run through twice."""

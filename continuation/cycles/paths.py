@@ -1,78 +1,104 @@
 """Recognising a solution on a branch or curve that has been followed, whatever its phase and its mesh."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from continuation.cycles.orbits import Solution
-from continuation.cycles.problem import SAME, Collocation, holding
+from continuation.cycles.problem import SAME, Collocation
+from continuation.engine import Point
 from continuation.family import Landmark, Trace
-from systems.jit import Floats
+from systems.jit import Floats, Integers
 
 ALIKE = 0.02  # in the units of a signature
 SAME_JUNCTION = 1e-4
 SAME_DIRECTION = 0.95  # as a cosine
+BULGE = 0.5  # A path keeps within this share of a step's length from the step's chord.
+FOLD_LOOSENESS = 30.0  # The cycle at a fold is far less certain than its parameters.
+NEAREST_STEPS = 4
+CARRIES = 6
+LEVEL = 0.1  # the share of a miss that may be left along the path
+NUDGE = 1e-6
 LONGEST_CARRY = 0.3  # in the problem's weights
 
 
 class Path:
-    """A trace, with the parameters and the signature of each of its solutions."""
+    """A trace, with the place of each of its solutions: its parameters and then its fingerprint."""
 
     def __init__(self, problem: Collocation, trace: Trace) -> None:
         self.problem, self.trace = problem, trace
-        self.parameters = np.array([solution.parameters for solution in trace.records])
-        self.signatures = np.array([problem.fingerprint(solution) for solution in trace.records])
+        self.places = np.array([self._place(solution) for solution in trace.records])
 
-    def crossings(self, parameters: Floats, axis: int = 0) -> np.ndarray:
-        """The steps in which one parameter passes its given value."""
-        values = self.parameters[:, axis] - parameters[axis]
+    def crossings(self, parameter: float) -> Integers:
+        """The steps in which the first parameter passes a value."""
+        values = self.places[:, 0] - parameter
         return np.flatnonzero((values[:-1] * values[1:] <= 0) & (values[:-1] != values[1:]))
 
     def looks_stable(self, solution: Solution) -> bool:
         """Whether a stable stretch is so like a rough solution that it must be that solution's."""
-        stable = self.trace.branch.points["stable"]
-        return any(gap < ALIKE and stable[k] and stable[k + 1] for k, gap, _ in self._gaps(solution, 0))
-
-    def holds(self, solution: Solution) -> bool:
-        """Whether this very solution is on the path, whose nearest points are carried to its parameter to see."""
-        assert solution.point
-        spans, problem = self.problem.spans, self.problem
-        axis = int(np.abs(solution.point.tangent[-len(spans) :] / spans).argmax())
-        for k, gap, change in self._gaps(solution, axis):
-            if gap > change + ALIKE:
-                continue
-            differs = False
-            for near in self.trace.records[k : k + 2]:
-                if (carried := self._carried(near, solution.parameters, axis)) is not None:
-                    if problem.agree(solution, carried, SAME):
-                        return True
-                    differs = True
-            if not differs and gap < 0.5 * change:
+        if not np.array_equal(solution.turns, self.trace.records[0].turns):
+            return False
+        stable, place, units = self.trace.branch.points["stable"], self._place(solution), self._units(solution)
+        for k in self.crossings(place[0]):
+            a, b = (self.places[k : k + 2] - place) / units
+            if stable[k] and stable[k + 1] and np.abs(a + (b - a) * a[0] / (a[0] - b[0])).max() < ALIKE:
                 return True
         return False
 
-    def _carried(self, near: Solution, parameters: Floats, axis: int) -> Solution | None:
-        problem, index = self.problem, axis - len(parameters)
-        if near.point is None:
-            return None
-        u, tangent = near.point[:2]
-        if not abs(ahead := (parameters[axis] - u[index]) / tangent[index]) < LONGEST_CARRY:
-            return None
-        problem.rescale(u)
-        point = problem.settle(u + ahead * tangent, holding(index)(u))
-        return problem.record(point) if point else None
+    def holds(self, solution: Solution) -> bool:
+        """Whether this very solution is on the path, whose nearest points are carried towards it to see.
 
-    def _gaps(self, solution: Solution, axis: int) -> Iterator[tuple[int, float, float]]:
-        """For each step over a solution's parameter: how unlike the solution it is there, and how far it goes."""
+        No parameter is held for that, since on a canard the parameters hardly tell one solution from the next.
+        """
         if not np.array_equal(solution.turns, self.trace.records[0].turns):
-            return
-        place = np.concatenate([solution.parameters, self.problem.fingerprint(solution)])
-        units = np.concatenate([self.problem.spans, self.problem.units(solution)])
-        for k in self.crossings(solution.parameters, axis):
-            a, b = np.hstack([self.parameters[k : k + 2], self.signatures[k : k + 2]])
-            there = a + (b - a) * (place[axis] - a[axis]) / (b[axis] - a[axis])
-            yield int(k), float(np.abs((there - place) / units).max()), float(np.abs((b - a) / units).max())
+            return False
+        place, units = self._place(solution), self._units(solution)
+        offsets = (self.places - place) / units
+        chords = np.diff(offsets, axis=0)
+        shares = -(offsets[:-1] * chords).sum(axis=1) / np.square(chords).sum(axis=1)
+        gaps = np.abs(offsets[:-1] + shares.clip(0, 1)[:, None] * chords).max(axis=1)
+        lengths = np.abs(chords).max(axis=1)
+        near = np.flatnonzero(gaps < BULGE * lengths + SAME)
+        for k in near[np.argsort(gaps[near] / lengths[near])][:NEAREST_STEPS]:
+            ends = self.trace.records[k : k + 2][:: 1 if shares[k] < 0.5 else -1]
+            misses = (self._miss(end, place, units, chords[k] / np.linalg.norm(chords[k])) for end in ends)
+            miss = next((miss for miss in misses if miss is not None), None)
+            if (0 < shares[k] < 1) if miss is None else miss < SAME:
+                return True
+        return False
+
+    def _place(self, solution: Solution) -> Floats:
+        return np.concatenate([solution.parameters, self.problem.fingerprint(solution)])
+
+    def _units(self, solution: Solution) -> Floats:
+        looseness = FOLD_LOOSENESS if self.problem.kind == "cycle-fold" else 1.0
+        return np.concatenate([self.problem.spans, looseness * self.problem.units(solution)])
+
+    def _miss(self, near: Solution, place: Floats, units: Floats, way: Floats) -> float | None:
+        """How far the path is from a place where it comes level with it along `way`: secant method, from `near`."""
+        problem, start = self.problem, near.point
+        if start is None:
+            return None
+
+        def offset(point: Point) -> Floats:
+            return (self._place(problem.record(point)) - place) / units
+
+        problem.rescale(start.u)
+        length, level = 0.0, float(offset(start) @ way)
+        slope = np.float64(offset(start._replace(u=start.u + NUDGE * start.tangent)) @ way - level) / NUDGE
+        for _ in range(CARRIES):
+            length += (step := float(-level / slope))
+            if not abs(length) < LONGEST_CARRY:
+                return None
+            point = problem.settle(start.u + length * start.tangent, problem.weights(start.u) * start.tangent)
+            if point is None:
+                return None
+            left = offset(point)
+            before, level, miss = level, float(left @ way), float(np.abs(left).max())
+            slope = np.float64(level - before) / step
+            if miss < SAME or abs(level) < LEVEL * miss:
+                return miss
+        return None
 
 
 @dataclass

@@ -11,7 +11,7 @@ import numpy as np
 from continuation.angles import wrapped
 from continuation.cycles.condensation import STRETCH_PRICE, condense, solve_chain
 from continuation.cycles.field import Field, Profile
-from continuation.cycles.floquet import MOST_EIGENVALUES, REPELLING, divergences, local_exponents
+from continuation.cycles.floquet import MOST_EIGENVALUES, REPELLING, divergences, integrals, local_rates
 from continuation.cycles.gauss import DEGREE, SPAN
 from continuation.cycles.mesh import even_mesh, extent, loads, local_scales, onset_loads
 from continuation.cycles.orbits import Solution
@@ -164,7 +164,7 @@ class Collocation(Tracer):
         if n <= 2:
             growths = divergences(self.jacobians, durations, n)
         elif n <= MOST_EIGENVALUES and self._may_repel():
-            growths = local_exponents(self.jacobians, durations, n)[:, 0]
+            growths = integrals(local_rates(self.jacobians, n), durations)[:, 0]
         else:
             return 0.0
         return onset_loads(growths)
@@ -299,6 +299,17 @@ def holding(index: int) -> Callable[[Floats], Floats]:
     def row_for(guess: Floats) -> Floats:
         row = np.zeros(len(guess))
         row[index] = 1.0
+        return row
+
+    return row_for
+
+
+def holding_period(problem: Collocation) -> Callable[[Floats], Floats]:
+    """For `Collocation.fit`: the rows that hold the period, to first order."""
+
+    def row_for(guess: Floats) -> Floats:
+        row = np.zeros(len(guess))
+        problem.field.stretches(row)[:] = problem.field.profile(guess).durations
         return row
 
     return row_for

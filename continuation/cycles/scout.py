@@ -1,7 +1,4 @@
-"""A quick look beyond the range, for a branch of cycles that leaves it, folds, and comes back.
-
-The part that comes back is often unstable, so that no simulation finds it, and its Hopf point may be out of range too.
-"""
+"""Quick looks along a branch of cycles, for a good place from which to follow it."""
 
 from dataclasses import replace
 from typing import Any
@@ -12,12 +9,14 @@ from continuation.cycles import endings
 from continuation.cycles.field import Field
 from continuation.cycles.orbits import Cycle
 from continuation.cycles.periodic import Periodic
+from continuation.cycles.problem import holding_period
 from continuation.engine import Point
 from continuation.family import Task
 from systems.jit import Floats
 
 STEPS = 40
 LARGEST_STEP = 0.3
+CLEAR = 1e-3  # of a loop, as a share of the range
 REACH = 0.9  # It goes as far as the range is wide, or as this share of the parameter's value if that is further.
 
 
@@ -43,7 +42,10 @@ class Scout(Periodic):
 
 
 def way_back(task: Task, field: Field, last: Cycle) -> Cycle | None:
-    """The cycle with which a branch comes back through the bound on which it has ended, if it soon does."""
+    """The cycle with which a branch comes back through the bound on which it has ended, if it soon does.
+
+    That part is often unstable, so that no simulation finds it, and its Hopf point may be out of range too.
+    """
     bound = last.parameters
     outward = 1.0 if bound[0] - task.lower[0] > task.upper[0] - bound[0] else -1.0
     far = bound + outward * np.maximum(task.spans, REACH * np.abs(bound))
@@ -56,3 +58,14 @@ def way_back(task: Task, field: Field, last: Cycle) -> Cycle | None:
     cycles = scout.trace(start, "range").records
     task.interrupted |= beyond.interrupted
     return cycles[-1] if len(cycles) > 1 and cycles[-1].parameters[0] == bound[0] else None
+
+
+def way_out(task: Task, field: Field, guess: Cycle) -> Cycle | None:
+    """From a rough cycle beside a loop, where multipliers are noise, one of its branch that is clear of the loop."""
+    scout = Scout(replace(task, at={}), "cycle", field, guess, budget=STEPS)
+    if (start := scout.fit(guess.unknowns, holding_period(scout))) is None or not task.contains(start.u):
+        return None
+    cycles = scout.trace(scout.reverse(start), "range").records
+    task.interrupted |= scout.task.interrupted
+    is_clear = [abs(cycle.parameters[0] - start.u[-1]) > CLEAR * task.spans[0] for cycle in cycles]
+    return cycles[is_clear.index(True) if any(is_clear) else len(cycles) // 2]

@@ -1,18 +1,20 @@
 """First guesses for cycles, from simulations that run until they repeat themselves or come to rest."""
 
 import math
+import tomllib
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from continuation.angles import turns_in, wrapped
-from continuation.cycles.field import Profile, angle_periods
+from continuation.cycles.field import Profile, angle_periods, keeps_sign
 from continuation.cycles.mesh import even_mesh, extent, loads
 from continuation.cycles.orbits import Cycle
 from continuation.cycles.problem import MOST_INTERVALS, REMESH_LOAD
 from systems.errors import ComputationError
 from systems.jit import Floats
+from systems.model import Model
 from systems.system import System
 from systems.trajectory import Pieces, integrate
 
@@ -24,6 +26,7 @@ FIRST_SPAN = 100.0  # in units of the fastest time scale at the start
 FIRST_PERIODS = 16  # of the forcing
 ROUND_STEPS = 400  # Each round of simulation aims at this many steps, and at twice the span of the last at least.
 MOST_STEPS = 3000
+STUCK = 50_000  # steps in one round, as against a pole of the field
 MOST_ROUNDS = 12
 SETTLED = 1e-3  # An orbit has closed if it misses by this share of its amplitudes,
 CLOSE_RETURN = 0.1  # and nearly so at this share.
@@ -46,6 +49,11 @@ class Outcome(NamedTuple):
     gap: float  # of the best, as a share of the amplitudes
     returns: int  # to the section, or forcing periods, in the shortest
 
+    @property
+    def middle(self) -> Floats:
+        """The mean state."""
+        return np.average(self.pieces.coefficients[:, 0], axis=0, weights=self.pieces.lengths)
+
     def guess(self, k: int, meshings: int = MESHINGS) -> Cycle:
         cycle = guess_from(self.system, self.parameters, self.pieces, self.starts[k], self.end, meshings)
         # A window of period 3 or 5 counts as two doublings deep, or its cascade would cost more than all the rest.
@@ -57,14 +65,14 @@ def simulate(system: System, parameters: Floats, state: Floats, rests: Floats) -
     n, arguments = system.size, system.arguments(parameters)
     arguments[:n] = state
     periods = angle_periods(system, parameters)[0][:n]
-    forcing = _forcing_period(system, arguments)
+    forcing = forcing_period(system, arguments)
     span = FIRST_PERIODS * forcing if system.equations.depends_on_time else _first_span(system, arguments)
     steps, travel, tolerance = 0, np.zeros(n), TOLERANCE
     for _ in range(MOST_ROUNDS):
         try:
             if not 0 < span < math.inf:
                 return None
-            run = integrate(system, arguments, span, times=np.zeros(0), tolerance=tolerance)
+            run = integrate(system, arguments, span, times=np.zeros(0), tolerance=tolerance, most_steps=STUCK)
         except ComputationError:
             return None
         pieces, final, steps = run.pieces, run.final, steps + len(run.pieces.starts)
@@ -103,29 +111,37 @@ def guess_from(
             break
         profile = Profile.of(lambda t: pieces.at(start + t), durations)
     periods, nodes = angle_periods(system, parameters)[0], profile.nodes
-    if forcing := _forcing_period(system, system.arguments(parameters)):
+    if forcing := forcing_period(system, system.arguments(parameters)):
         nodes = np.column_stack([nodes, Profile.of(lambda t: t / forcing, profile.durations).nodes])
     turns = turns_in(nodes[-1] - nodes[0], periods)
     return Cycle(profile._replace(nodes=nodes), parameters, turns)
 
 
+def forcing_period(system: System, arguments: Floats) -> float:
+    """0 for an autonomous model."""
+    equations = system.equations
+    return system.constants([equations.forcing_period], arguments)[0] if equations.depends_on_time else 0.0
+
+
+def reversed_system(system: System) -> System:
+    """The autonomous model with time running backwards."""
+
+    def build() -> System:
+        sections = tomllib.loads(system.model.text)
+        sections["ode"] = {name: f"-({rate})" for name, rate in sections["ode"].items()}
+        return System(Model(**sections, source=system.model.source), system.free)
+
+    return system.once("reversed", build)
+
+
 def nears_zero(system: System, states: Floats, share: float) -> bool:
     """Whether a variable that cannot change sign, such as a population, dips below a share of its peak."""
-    equations = system.equations
-    pairs = zip(equations.field, equations.state, strict=True)
-    barred = system.once("zero is invariant", lambda: [rate.subs({x: 0}) == 0 for rate, x in pairs])
-    for values in states.T[: system.size][barred]:
+    for values in states.T[: system.size][keeps_sign(system)]:
         peak = values[np.abs(values).argmax()]
         low = np.flatnonzero(values / peak < share)
         if len(low) and (values[low[0] :] / peak > 0.5).any():
             return True
     return False
-
-
-def _forcing_period(system: System, arguments: Floats) -> float:
-    """0 for an autonomous model."""
-    equations = system.equations
-    return system.constants([equations.forcing_period], arguments)[0] if equations.depends_on_time else 0.0
 
 
 def _first_span(system: System, arguments: Floats) -> float:

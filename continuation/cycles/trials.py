@@ -1,16 +1,18 @@
 """Where simulations are run in search of cycles: at which values of the parameter, and from which states."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from continuation.cycles.simulation import Outcome, simulate
+from continuation.cycles.orbits import Cycle
+from continuation.cycles.simulation import SETTLED, Outcome, forcing_period, reversed_system, simulate
 from continuation.family import Task, Trace
 from systems.jit import Floats
 from systems.system import System
 
 # Where in the range simulations are run, in this order. Round numbers are often special, so these are not.
 SAMPLES = (0.513, 0.017, 0.987, 0.261, 0.757, 0.139, 0.883, 0.389, 0.631)
+FEW_SAMPLES = 3  # of those, for unstable cycles
 KICK = 1e-2  # away from an unstable equilibrium, as a share of each variable's size
 MOST_KICKS = 4  # at one value of the parameter
 NARROWEST = 0.02  # of the range: a narrower gap is left alone
@@ -28,6 +30,43 @@ class Trials:
     def in_the_gaps(self) -> Iterator[Outcome]:
         """Where the diagram shows nothing stable by the time that each is asked for."""
         return self._outcomes(_probes(self.task), 1)
+
+    def unstable_guesses(self, outcomes: Sequence[Outcome]) -> Iterator[Cycle]:
+        """Rough cycles that no forward simulation need come near, given those simulations' outcomes."""
+        if self.system.equations.depends_on_time:
+            return self._standing_still(outcomes)
+        return self._backwards() if self.system.size == 2 else iter(())
+
+    def _standing_still(self, outcomes: Sequence[Outcome]) -> Iterator[Cycle]:
+        """Newton's first step from a constant is the linear response there. A torus has such a cycle in its middle."""
+        for share in SAMPLES[:FEW_SAMPLES]:
+            parameters = self.task.lower + share * self.task.spans
+            arguments = self.system.arguments(parameters)
+            states = [arguments[: self.system.size], np.zeros(self.system.size)]
+            states += [outcome.middle for outcome in outcomes if outcome.parameters[0] == parameters[0]]
+            period = forcing_period(self.system, arguments)
+            for state in np.unique(states, axis=0) if 0 < period < np.inf else ():
+                yield Cycle.forced_at_rest(state, period, parameters)
+
+    def _backwards(self) -> Iterator[Cycle]:
+        """In two variables an unstable cycle attracts in reversed time. Those born at Hopf points are known already."""
+        quiet = [trace for trace in self.task.traces if not any(mark.kind == "hopf" for mark in trace.landmarks)]
+        random = np.random.default_rng(0)
+        for share in SAMPLES[:FEW_SAMPLES]:
+            parameters = self.task.lower + share * self.task.spans
+            for state in (state for state, is_stable in self._equilibria(quiet, parameters) if is_stable):
+                self.task.tick()
+                if self._spirals(state, parameters):
+                    start = self._kicked(state, random)
+                    outcome = simulate(reversed_system(self.system), parameters, start, np.zeros((0, 2)))
+                    if outcome and outcome.gap < SETTLED:
+                        yield outcome.guess(0).backwards()
+
+    def _spirals(self, state: Floats, parameters: Floats) -> bool:
+        arguments = self.system.arguments(parameters)
+        arguments[:2] = state
+        (a, b), (c, d) = self.system.field(arguments)[1][:, :2]
+        return bool((a - d) ** 2 + 4 * b * c < 0)
 
     def _outcomes(self, shares: Iterable[float], most: int) -> Iterator[Outcome]:
         for share in shares:

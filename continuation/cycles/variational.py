@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from continuation.cycles import endings, saddles, spectrum
-from continuation.cycles.field import Field, variational_field
+from continuation.cycles.field import Field, keeps_sign, variational_field
 from continuation.cycles.mesh import node_times
 from continuation.cycles.orbits import Cycle
 from continuation.cycles.periodic import Periodic
@@ -24,12 +24,14 @@ SHAPE_SCALE = 3.0  # A solution of the variational equation is measured against 
 SHAPE_SIZE = 10.0  # and its errors against this one.
 # The equations degenerate where a cycle shrinks or repeats itself, so a curve ends this share of the ranges before.
 END_REACHED = 1e-4
+END_IN_SIGHT = 1e-2  # for one that has stalled
 NEARLY_REPEATS = 0.3  # as a share of the scales
 REPEATS = 0.03
 PRIMES = (2, 3, 5, 7, 11, 13)
 ALONG_FLOW = 0.2  # as a cosine
 NUDGE = 1e-6
 AT_SADDLE = 1e-4  # Nearer than this share of its amplitudes, a cycle's bifurcation lies on the homoclinic curve.
+AT_AXIS = 1e-12
 
 
 class CycleCurve(Periodic):
@@ -146,15 +148,32 @@ class CycleCurve(Periodic):
         if not self.field.forced:
             endings.end_if_shrunk(self, point, self.SHRINKS_ONTO, END_REACHED)
         for times in self._repeats:
-            if self.ending is None:
-                self._end_if_repeating(point, times)
-        if self.ending is None and not self.field.forced and self.field.stretch_rate(point.u, point.tangent) > 0:
-            cycle, sizes = self.records[-1], self.sizes[: self.size]
-            if saddles.passages(
-                Field.plain(self.field.system), cycle.profile.nodes, cycle.parameters, sizes, AT_SADDLE
-            ):
-                self.end("long-period")
+            if self.ending is None and self._may_repeat(point.u, times):
+                self._end_if_repeating(point, times, END_REACHED)
+        is_slowing = not self.field.forced and self.field.stretch_rate(point.u, point.tangent) > 0
+        if self.ending is None and is_slowing and self.saddle_on(self.records[-1]):
+            self.end("long-period")
         self.end_if_endless()
+
+    def saddle_on(self, cycle: Cycle) -> saddles.Passage | None:
+        """The saddle on whose homoclinic curve a cycle of this curve has come to lie, if any.
+
+        A population's cycle can pass a saddle on an axis very closely, with no loop near.
+        """
+        field, sizes = Field.plain(self.field.system), self.units(cycle)[1 : 1 + self.size]
+        passed = saddles.passages(field, cycle.profile.nodes, cycle.parameters, sizes, AT_SADDLE)
+        axes = keeps_sign(field.system)
+        true = [p for p in passed if p.distance < AT_AXIS or (np.abs(p.equilibrium / sizes)[axes] > AT_AXIS).all()]
+        return min(true, key=lambda passage: passage.distance, default=None)
+
+    def conclude(self, ending: str) -> str:
+        """Close to a weak resonance, the two folds of a subharmonic are too near each other for Newton's method."""
+        point = self.records[-1].point
+        for times in self._repeats if ending == "stalled" and point else ():
+            if np.abs(self._unlikeness(point.u, times)).max() < NEARLY_REPEATS:
+                self._end_if_repeating(point, times, END_IN_SIGHT)
+                return self.ending or ending
+        return ending
 
     @abstractmethod
     def judge(self, point: Point, event: int) -> None:
@@ -172,15 +191,23 @@ class CycleCurve(Periodic):
         later = cycle.doubled().profile.at(node_times(durations) + cycle.profile.period / times)
         return ((later - nodes - (nodes[-1] - nodes[0]) / times) / self.scales[: self.base]).ravel()
 
-    def _end_if_repeating(self, point: Point, times: int) -> None:
+    def _may_repeat(self, u: Floats, times: int) -> bool:
+        """The scales are no measure of that if the parent is at rest, since they then shrink with the cycle."""
+        sizes = np.maximum(self.scales[: self.size], self.task.scales)
+        gaps = self._unlikeness(u, times).reshape(-1, self.base)[:, : self.size] * self.scales[: self.size]
+        return bool((np.abs(gaps) < REPEATS * sizes).all())
+
+    def _end_if_repeating(self, point: Point, times: int, reached: float) -> None:
         """A curve of a subharmonic ends where that shrinks onto its parent."""
-        if np.abs(shape := self._unlikeness(point.u, times)).max() > REPEATS:
-            return
+        shape = self._unlikeness(point.u, times)
         slope = (self._unlikeness(point.u + NUDGE * point.tangent, times) - shape) / NUDGE
         ahead = endings.left_to_go(shape, slope) * point.tangent[-2:]
         limit = point.u[-2:] + ahead
-        if np.abs(ahead / self.spans).max() < END_REACHED and not self.has_level_before(point, limit):
-            kinds = ("generalized-flip", "resonance") if times == 2 and self.kind == "cycle-fold" else ("resonance",)
-            if end := self.known(kinds, limit, None, 2 * END_REACHED):
-                self.end_on(end)
-            self.end(end.kind if end else kinds[0])
+        if not np.abs(ahead / self.spans).max() < reached or self.has_level_before(point, limit):
+            return
+        kinds = ("generalized-flip", "resonance") if times == 2 and self.kind == "cycle-fold" else ("resonance",)
+        if end := self.known(kinds, limit, None, 2 * reached):
+            self.end_on(end)
+            self.end(end.kind)
+        elif np.abs(shape).max() < REPEATS or reached > END_REACHED:
+            self.end(kinds[0])

@@ -86,6 +86,8 @@ class EquilibriumCurves:
         """The curves that may pass through a point."""
         n, scale = field.size, self.gauge.frame.scale
         scaled = field(u)[1] * scale / scale[:n, None] / self.gauge.rate
+        if not np.isfinite(scaled).all():
+            return
         zeros = int((np.linalg.svd(scaled[:, :n], compute_uv=False) < SINGULAR).sum())
         if kind in WITH_ZERO and (zeros > 1 or (kind == "branch-point" and "multiplicity" in landmark.details)):
             yield SymmetricBranchPointCurve, max(zeros, landmark.details.get("multiplicity", 1))

@@ -8,6 +8,7 @@ import numpy as np
 from continuation.engine import Point
 from continuation.equilibria.branch import EquilibriumProblem
 from continuation.equilibria.field import ModelField
+from continuation.equilibria.gauge import NOISE
 from continuation.equilibria.normal_forms import null_space
 from continuation.equilibria.problem import ON_BORDER, Place
 from continuation.equilibria.roots import NEAREST
@@ -110,7 +111,7 @@ class Equilibria:
             compared, u, roots = len(self.traced), roots[0], roots[1:]
             field = self.field.at(u)
             problem = self._problem(field)
-            if not field.resets(u) and (start := problem.point_near(u)):
+            if not field.resets(u) and (start := problem.point_near(u)) and not _is_limit(problem, start):
                 roots = roots[np.abs(roots - u) @ np.sqrt(problem.weights(u)) > SURELY_ON]
                 yield Seed((problem, start, None))
 
@@ -136,6 +137,12 @@ class Equilibria:
             for start in (point, problem.reverse(point)):
                 if _leads_inside(problem, start):
                     yield Seed((problem, start, "border"), origin)
+
+
+def _is_limit(problem: EquilibriumProblem, point: Point) -> bool:
+    """Whether Newton's method has only closed in on a zero at which the field is undefined, as y/x is."""
+    is_zero = np.abs(point.u) < NOISE * problem.gauge.frame.scale
+    return bool(is_zero.any()) and not problem.is_defined(np.where(is_zero, 0.0, point.u))
 
 
 def _leads_inside(problem: EquilibriumProblem, start: Point) -> bool:
