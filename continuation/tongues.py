@@ -10,12 +10,14 @@ from continuation.shooting.edges import Edge
 from continuation.shooting.plane import Plane
 from continuation.shooting.prospecting import Prospector
 from continuation.shooting.reporting import INTERRUPTED, described, shortfalls, special_point, unfinished
+from continuation.shooting.shooter import End
 from maps.words import Name
 from systems.jit import Floats
 from systems.model import Model
 from systems.progress import Progress, silent
 
 SAME_CORNER = 1e-6
+POINTS = ("corner", "generalized-flip")  # the kinds of end that are listed as special points
 
 
 def tongues(
@@ -58,11 +60,11 @@ def _add_region(findings: Findings, plane: Plane, key: Name) -> None:
             findings.links.append((len(findings.special), index))
             findings.special.append(special_point(prospector, "mark", edge.kind, index, cycle, name))
         for end, point in zip(edge.ends, edge.points[[0, -1]], strict=True):
-            if end.condition is not None:
+            if (kind := _kind_of(end)) in POINTS:
                 number = next((k for known, k in corners if np.abs(known - point).max() < SAME_CORNER), None)
                 if number is None:
                     corners.append((point, number := len(findings.special)))
-                    findings.special.append(special_point(prospector, "corner", edge.kind, index, end.cycle, name))
+                    findings.special.append(special_point(prospector, kind, edge.kind, index, end.cycle, name))
                 findings.links.append((number, index))
     rings, is_sure = plane.outline(key)
     if not is_sure:
@@ -82,5 +84,9 @@ def _branch(prospector: Prospector, edge: Edge, name: Name) -> Branch:
         "stable": np.ones(len(unknowns), dtype=bool),
     }
     points = {**dict(zip(prospector.names, unknowns.T[-2:].copy(), strict=True)), **points}
-    first, last = ("corner" if end.condition is not None else end.kind for end in edge.ends)
+    first, last = map(_kind_of, edge.ends)
     return Branch(edge.kind, points, (first, last), name.rotation, name.word, name.length)
+
+
+def _kind_of(end: End) -> str:
+    return "corner" if end.condition is not None else end.kind

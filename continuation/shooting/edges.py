@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from continuation.shooting.conditions import ESCAPE
+from continuation.shooting.births import Cut, cut_where_born_unstable, cut_where_retraced
+from continuation.shooting.conditions import CROSSING, ESCAPE, FOLD
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.outlines import nearest_on
+from continuation.shooting.outlines import JOINED, nearest_on
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads
@@ -21,6 +22,7 @@ LAST_CORRECTION = 2e-7  # With a border's exact Jacobian, the error left after i
 LONGEST_STEP = 0.11
 LARGEST_TURN = 0.15
 NO_LENGTH = 1e-7
+TURNING = 1e-2  # A branch whose parameter moves this slowly at a crossing is the one that is born there.
 MOST_EDGES = 300  # of one region
 
 
@@ -36,6 +38,7 @@ class Lead:
     leaves: bool = True  # With no heading the point is a corner: the edge leaves it, or arrives there.
     is_new: bool = False  # It is not yet known whether the orbit is lost at this edge.
     is_interior: bool = False
+    is_birth: bool = False  # The cycle is a parent's, from which the region's orbit is born along the edge.
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +76,11 @@ def edge_at(end: End) -> int | None:
     return ESCAPE if end.kind == "unbounded" else end.condition
 
 
+def _may_be_a_pinch(lead: Lead) -> bool:
+    """Where a piecewise-smooth tongue pinches to a point every phase is periodic: a fold, but on no curve of folds."""
+    return lead.is_new and lead.condition == FOLD
+
+
 def key_of(shooter: Shooter, name: Name) -> Name:
     """What the orbits of one region share."""
     return name if shooter.code.discrete else name._replace(word=None)
@@ -84,7 +92,7 @@ class Edges:
     def __init__(self, shooter: Shooter, progress: Progress) -> None:
         self.shooter, self._progress = shooter, progress
         self.of: dict[Name, list[Edge]] = defaultdict(list)
-        self.failed: list[Lead] = []
+        self._failed: list[Lead] = []
         self._middles: dict[Name, list[Floats]] = defaultdict(list)
         self._quadratic_control = shooter.control._replace(
             tolerance=max(shooter.control.tolerance, LAST_CORRECTION),
@@ -108,23 +116,42 @@ class Edges:
             middle = self.scaled((span.ends[0].cycle.parameters + span.ends[1].cycle.parameters) / 2)
             self._middles[key_of(self.shooter, span.name)] += [middle] * bool(span.curves)
             across = np.array([1.0, 0.0] if span.axis else [0.0, -1.0])
-            for end, heading in zip(span.ends, (across, -across), strict=True):
+            for side, (end, heading) in enumerate(zip(span.ends, (across, -across), strict=True)):
                 if (condition := edge_at(end)) is not None:
-                    leads.append(Lead(span.name, end.kind, end.cycle, condition, heading))
+                    is_birth = self._is_birth(span, side, condition)
+                    leads.append(Lead(span.name, end.kind, end.cycle, condition, heading, is_birth=is_birth))
         while leads := [lead for lead in leads if not self._is_known(lead)]:
-            traced, waiting, leads = in_threads(self._trace, leads), leads, []
-            for done, (lead, (edge, twin)) in enumerate(zip(waiting, traced, strict=True), 1):
-                self._progress("Tracing borders", done, len(waiting))
+            # A fold at a corner goes last, when it is known whether the corner is a pinch.
+            waiting = [lead for lead in leads if not _may_be_a_pinch(lead)] or leads
+            leads = [lead for lead in leads if _may_be_a_pinch(lead) and waiting is not leads]
+            for done, (lead, (edge, onward)) in enumerate(zip(waiting, in_threads(self._trace, waiting), strict=True)):
+                self._progress("Tracing borders", done + 1, len(waiting))
                 if edge is None:
-                    self.failed.append(lead)
+                    self._failed.append(lead)
                 elif self._add(edge):
-                    leads += [*twin, *self._leads_at_corners(edge)]
+                    leads += [*onward, *self._leads_at_corners(edge)]
+
+    @property
+    def failed(self) -> list[Lead]:
+        """The leads that could not be followed, but for those at corners that other edges have closed."""
+        return [lead for lead in self._failed if not self._is_closed(lead)]
+
+    def _is_birth(self, span: Span, side: int, condition: int) -> bool:
+        if condition == CROSSING:
+            return abs(span.curves[-side].tangents[-side, span.axis - 2]) < TURNING * self.shooter.ranges[span.axis]
+        return span.ends[side].cycle.name.length < span.name.length
+
+    def _is_closed(self, lead: Lead) -> bool:
+        """Whether a lead is at a corner that an edge already leaves, or arrives at, as the lead's own would."""
+        point = self.scaled(lead.cycle.parameters)
+        ends = (edge.points[0 if lead.leaves else -1] for edge in self.of[key_of(self.shooter, lead.name)])
+        return lead.heading is None and any(np.abs(end - point).max() < JOINED for end in ends)
 
     def _is_known(self, lead: Lead) -> bool:
         """Steps may be narrower than rounding, so a region's two sides are told apart by direction, not position."""
         known = self.of[key_of(self.shooter, lead.name)]
         if lead.heading is None or not known:
-            return len(known) >= MOST_EDGES
+            return len(known) >= MOST_EDGES or (_may_be_a_pinch(lead) and self._is_closed(lead))
         point = self.scaled(lead.cycle.parameters)[None]
         return any(edge.kind == lead.kind and edge.passes(point, lead.heading, ON_CURVE) for edge in known)
 
@@ -165,10 +192,11 @@ class Edges:
         return None
 
     def _trace(self, lead: Lead) -> tuple[Edge | None, list[Lead]]:
-        """The edge through a lead; and if the orbit survives it, the lead of the same edge as seen from beyond."""
-        curve = self._follow(lead)
-        if curve is None:
+        """The edge through a lead, and further leads: where it was cut, and from beyond it if the orbit survives."""
+        whole = self._follow(lead)
+        if whole is None:
             return None, []
+        curve, cuts = self._cut(lead, whole)
         points, rows = self.scaled(curve.parameters), np.arange(len(curve.events))
         if lead.heading is not None:
             is_forward = (curve.tangents[curve.origin, -2:] / self.shooter.ranges) @ lead.heading > 0
@@ -178,9 +206,18 @@ class Edges:
         way = 1 if is_forward else -1
         twin = self._twin(lead, curve, way) if lead.is_new and self.shooter.is_margin(lead.condition) else []
         first, last = curve.ends[::way]
-        return Edge(
-            lead.name, lead.kind, curve, rows[::way], points[::way], (first, last), lead.is_interior or bool(twin)
-        ), twin
+        onward = [
+            Lead(lead.name, end.kind, end.cycle, end.condition or 0, leaves=leaves, is_birth=not lead.is_birth)
+            for end, leaves in zip(cuts[::way], (False, True), strict=True)
+            if end
+        ]
+        is_interior = lead.is_interior or bool(twin)
+        return Edge(lead.name, lead.kind, curve, rows[::way], points[::way], (first, last), is_interior), twin + onward
+
+    def _cut(self, lead: Lead, curve: Curve) -> Cut:
+        if lead.is_birth:
+            return cut_where_born_unstable(self.shooter, curve)
+        return cut_where_retraced(self.shooter, curve) if lead.condition == FOLD else Cut(curve)
 
     def _twin(self, lead: Lead, curve: Curve, way: int) -> list[Lead]:
         shooter, points = self.shooter, self.scaled(curve.parameters)

@@ -182,6 +182,18 @@ class Shooter:
         """Correct a guess at its own parameters. Its tangent is along the branch in parameter `axis`."""
         return self.solve(guess, hold(1 - axis), axis)
 
+    def weights(self, cycle: Cycle) -> Floats:
+        """The inner product that the engine uses near a cycle."""
+        nodes = cycle.legs.nodes
+        sizes = np.maximum(np.append(self.scales, self.code.discrete), np.abs(nodes).max(axis=0))
+        sizes[:-1] = np.where(self.stroboscope.is_angle, self.scales, sizes[:-1])
+        return np.append(np.tile(sizes**-2.0 / len(nodes), len(nodes)), self.ranges**-2.0)
+
+    def step(self, cycle: Cycle, direction: Floats, length: float, condition: int) -> Solved | None:
+        """The solution that lies `length` along a direction from a cycle. Its tangent points that way too."""
+        guess = cycle.at(cycle.unknowns + length * direction)
+        return self.solve(guess, condition, self.weights(cycle) * direction)
+
     def follow(
         self,
         guess: Cycle,

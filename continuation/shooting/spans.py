@@ -59,7 +59,7 @@ def span_through(shooter: Shooter, cycle: Cycle, axis: int) -> Span | None:
             ends = list(curves[side].ends)
             ends[side] = End("budget", ends[side].cycle)
             curves[side] = replace(curves[side], ends=tuple(ends))
-    lower, upper = (_named(shooter, curves[side].ends[side], axis) for side in (0, -1))
+    lower, upper = (named_end(shooter, curves[side].ends[side], axis) for side in (0, -1))
     return Span(cycle.name, axis, (lower, upper), curves)
 
 
@@ -75,7 +75,7 @@ def _carry_on(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int)
     return onward if gain > RESOLVED * shooter.ranges[axis] else None
 
 
-def _named(shooter: Shooter, end: End, axis: int) -> End:
+def named_end(shooter: Shooter, end: End, axis: int) -> End:
     """A multiplier at 1 is a fold, unless the orbit has shrunk onto one of half its length, or met another branch."""
     if end.condition != FOLD:
         return end
