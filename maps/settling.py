@@ -7,13 +7,14 @@ import numpy as np
 from maps.returns import WRAP_SLACK, Walker, iterate, resume
 from maps.windows import tabulate
 from systems.flow.driver import begin, forget, read_constants, seed_sensitivities
-from systems.flow.state import Flow, Outcome, rescale
+from systems.flow.state import TOLERANCE, Flow, Outcome, rescale
 from systems.jit import Floats, Integers, borrow, kernel, scalar_entry
 from systems.linear import factorize, log_spectral_radius, substitute
 
 NEWTON_ITERATIONS = 10
 CLOSED = 1e-11  # An orbit that returns this nearly needs no correction,
 CONVERGED = 1e-9  # and one corrected by this little needs no more.
+ROUGHLY = 1e-3  # After a correction this small the integrator takes its full care.
 SAME_POINT = 1e-7
 NEUTRAL = 1e-9  # A multiplier this near the unit circle is on it.
 REACH = 20.0  # Newton's method may move a point this many times `Search.near`,
@@ -31,6 +32,7 @@ class Search(NamedTuple):
     averaged: int  # iterations over which an orbit that does not repeat is measured
     near: float  # how nearly, for the size of the state, an orbit must repeat before Newton's method is tried
     highest_count: float
+    rough: float  # the integrator's tolerance, except where an orbit is being closed
     anchor: Floats
     point: Floats
     vector: Floats
@@ -143,7 +145,8 @@ def _refine(walker: Walker, search: Search, length: int, near: float) -> tuple[i
         length, count, duration = _go_round(walker, search, length)
         if not length:
             break
-        if _distance(flow, search.point) < (SAME_POINT if change < CONVERGED else CLOSED):
+        is_closed = _distance(flow, search.point) < (SAME_POINT if change < CONVERGED else CLOSED)
+        if is_closed and flow.tolerance == TOLERANCE:
             _monodromy(flow, search.matrix, 0.0)
             growth = log_spectral_radius(search.matrix, search.scratch, n)
             search.elapsed = duration if growth < NEUTRAL else search.elapsed
@@ -158,6 +161,8 @@ def _refine(walker: Walker, search: Search, length: int, near: float) -> tuple[i
             search.point[i] += search.vector[i]
             change += abs(search.vector[i]) / _size(flow, i)
         moved += change
+        if flow.tolerance > TOLERANCE and (is_closed or change < ROUGHLY):
+            flow.tolerance, change = TOLERANCE, np.inf
         _forget_excursions(flow, search.point)
         if not moved < REACH * near:
             break
@@ -190,6 +195,7 @@ def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, 
             _copy(flow.peaks, search.peaks, n)
             h = flow.h
             length, rotation, exponent = _refine(walker, search, age, max(near, search.near))
+            flow.tolerance = search.rough
             if length:
                 _copy(search.point, state, n)
                 return Outcome.FINE, length, rotation, exponent
@@ -232,7 +238,7 @@ def _average(walker: Walker, search: Search) -> tuple[Outcome, float, float]:
             count, duration, product = count + walker.symbol, duration + walker.duration, product * norm
             if not 1e-100 < product < 1e100:
                 growth, product = growth + np.log(product), 1.0
-    return Outcome.FINE, count / max(search.averaged, 1), (growth + np.log(product)) / duration
+    return Outcome.FINE, count / search.averaged, (growth + np.log(product)) / duration
 
 
 @kernel
@@ -261,7 +267,7 @@ def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> Non
         elif walker.windows.applies:
             resume(flow, True)
         outcome, length, rotation, exponent = _seek(walker, search, state)
-    if outcome == Outcome.FINE and not length:
+    if outcome == Outcome.FINE and not length and search.averaged:
         walker.most_resets, most_resets = np.inf, walker.most_resets
         outcome, rotation, exponent = _average(walker, search)
         walker.most_resets = most_resets
@@ -301,7 +307,7 @@ def run(workspace: Walker, settings: Search, table: Cells, slots: Integers, coun
     The two jobs share an entry so that the integrator is assembled once for both.
     """
     walker, search, cells = borrow(workspace), borrow(settings), borrow(table)
-    walker.most_resets = FAST_RUN * search.highest_count
+    walker.most_resets, walker.flow.tolerance = FAST_RUN * search.highest_count, search.rough
     for cell in range(len(cells.lengths)):
         for k in range(len(slots)):
             walker.flow.arguments[slots[k]] = cells.values[cell, k]

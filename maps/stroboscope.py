@@ -14,7 +14,7 @@ from maps.windows import MOST_WINDOWS, Windows
 from maps.words import Alphabet
 from systems.errors import InputError
 from systems.flow.build import guard_gradients, new_flow
-from systems.flow.state import CLOCK, IN_FIELD, Code, Flow, Outcome
+from systems.flow.state import CLOCK, IN_FIELD, TOLERANCE, Code, Flow, Outcome
 from systems.jit import Floats
 from systems.progress import Progress, silent
 from systems.system import System
@@ -24,6 +24,7 @@ NO_COUNTS, NO_POINTS = np.zeros(0, dtype=np.int64), np.zeros((0, 0))
 FIRST_ROOM = 8  # legs for each iteration; a longer record is made again
 CHUNKS_PER_CORE = 16
 LARGEST_CHUNK = {True: 4096, False: 64}  # cells between reports of progress, by whether the map is tabulated
+ROUGH_TOLERANCE = 1e-7
 PERIOD_PROBES = np.array([0.137, 0.389, 0.577, 0.863])
 
 
@@ -36,6 +37,7 @@ class Effort:
     averaged: int
     near: float
     highest_count: float = math.inf
+    is_rough: bool = False  # Any attractor will do, so the way to it is integrated less exactly than it is.
 
     @classmethod
     def faithful(cls, max_period: int) -> "Effort":
@@ -141,9 +143,11 @@ class Stroboscope:
     def _search(self, effort: Effort) -> Search:
         n = self.system.size
         limits = (effort.max_period, effort.iterations, effort.averaged, effort.near, float(effort.highest_count))
+        is_exact = self.code.discrete or (self.code.affine and self.code.monotone)  # whatever the tolerance
+        rough = ROUGH_TOLERANCE if effort.is_rough and not is_exact else TOLERANCE
         anchor, point, vector, peaks = np.zeros((4, n))
         matrix, scratch = np.zeros((2, n, n))
-        return Search(*limits, anchor, point, vector, peaks, matrix, scratch, np.zeros(n, dtype=np.int64))
+        return Search(*limits, rough, anchor, point, vector, peaks, matrix, scratch, np.zeros(n, dtype=np.int64))
 
 
 def _has_windows(system: System, code: Code) -> bool:

@@ -58,7 +58,8 @@ def _cache_root() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="mediant-"))
+        folder = Path(tempfile.mkdtemp(prefix="mediant-"))
+        os.environ["MEDIANT_CACHE"] = str(folder)  # for child processes to share
     return folder
 
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from systems.errors import ComputationError, InputError
-from systems.flow.build import TOLERANCE, new_flow
+from systems.flow.build import new_flow
 from systems.flow.driver import apply_map, apply_map_resets, begin, forget, read_constants, step
 from systems.flow.events import cross, settle
 from systems.flow.explicit import DEGREE
 from systems.flow.failures import failure
-from systems.flow.state import NO_GUARD, SERIES_DEGREE, Flow, Outcome
+from systems.flow.state import NO_GUARD, SERIES_DEGREE, TOLERANCE, Flow, Outcome
 from systems.jit import Floats, borrow, changed, changes, kernel, scalar_entry
 from systems.system import System
 

@@ -24,7 +24,7 @@ NEAR_ENDS = 0.25 ** np.arange(4, 11)  # of the range: towards an end the rotatio
 PAST_ENDS = np.array([1e-6, 1e-4, 3e-3])
 BISECTIONS = 48
 COMB = 3000  # samples among a map's irregular motion
-PATIENCE = 8
+ROUGHLY_TOLD = 1e-5  # of the range: a hunt that has come this near needs exact simulations
 PATTERNS = 3
 SAME_END = 1e-7
 SAME_MULTIPLIER = 0.03
@@ -65,7 +65,9 @@ class Line:
         samples = self.prospector.probe(self._at(self._lower + self._range * shares))
         for k in (len(NEAR_ENDS), -len(NEAR_ENDS) - 1):  # The rotations at the ends decide what there is to find.
             if samples[k].rotation is not None and samples[k].outcome == Outcome.FINE and not samples[k].length:
-                (samples[k],) = self.prospector.probe(samples[k].parameters[None], patience=PATIENCE)
+                (samples[k],) = self.prospector.probe(
+                    samples[k].parameters[None], effort=self.prospector.patient_effort
+                )
         self._points += [self._anchor(sample) for sample in samples if sample.rotation is not None]
         self._take([*hints, *samples, *self.prospector.probe_elsewhere(samples)])
         self._comb_for_windows(samples)
@@ -80,15 +82,14 @@ class Line:
 
     def _comb_for_windows(self, samples: list[Sample]) -> None:
         """Where the motion is irregular nothing predicts the periodic windows, so a map is sampled more finely."""
-        irregular = [sample for sample in samples if self.prospector.is_irregular(sample)]
-        if len(irregular) < 2:
+        if not (irregular := self.prospector.irregular_among(samples)):
             return
         spacing = self._range / SAMPLES
         if self.shooter.code.discrete:
             values = np.unique([sample.parameters[self.axis] for sample in irregular])
             parts = max(COMB // len(values), 1)
             points = np.unique((values[:, None] + spacing * np.arange(-parts, parts + 1) / parts).round(14))
-            self._take(self.prospector.probe(self._at(points)))
+            self._take(self.prospector.probe(self._at(points), effort=self.prospector.seeding_effort))
             spacing /= parts
         self.prospector.note_irregular(irregular[0], spacing / self._range)
 
@@ -189,7 +190,8 @@ class Line:
                 starts.append(np.tile(record.final, (len(PAST_ENDS), 1)))
         if not values:
             return False
-        return self._take(self.prospector.probe(self._at(np.concatenate(values)), np.concatenate(starts)))
+        points = self._at(np.concatenate(values))
+        return self._take(self.prospector.probe(points, np.concatenate(starts), self.prospector.seeding_effort))
 
     def _anchors(self) -> list[_Anchor]:
         """The steps, and the samples outside them, along the line."""
@@ -263,10 +265,10 @@ class Line:
             middle = (left.upper + right.lower) / 2
             if not left.upper < middle < right.lower or right.lower - left.upper < 1e-14 * self._range:
                 break
-            sample = self._sample_near(middle, target)
+            sample = self._sample_near(middle, target, right.lower - left.upper > ROUGHLY_TOLD * self._range)
             if sample is None:
                 return
-            if sample.rotation is None or abs(sample.rotation - target) <= sample.doubt:
+            if sample.rotation is None or abs(sample.rotation - target) <= sample.doubt or sample.is_chaotic:
                 self.missing.add(target)
                 self._points.append(_Anchor(middle, middle, target))
                 return
@@ -279,13 +281,13 @@ class Line:
         self.missing.update([target, *fractions_between(low, high, self.prospector.max_period)])
         self._points += [anchor for anchor in (left, right) if anchor.lower == anchor.upper and anchor.doubt >= 0]
 
-    def _sample_near(self, value: float, target: Fraction) -> Sample | None:
+    def _sample_near(self, value: float, target: Fraction, is_rough: bool) -> Sample | None:
         """The attractor at a value, looked at more closely if it nearly has the target's rotation. None on a find."""
-        for patience in (1, PATIENCE):
-            (sample,) = self.prospector.probe(self._at(np.array([value])), patience=patience)
+        for effort in (self.prospector.effort, self.prospector.patient_effort):
+            (sample,) = self.prospector.probe(self._at(np.array([value])), effort=replace(effort, is_rough=is_rough))
             if self._take([sample]):
                 return None
-            if sample.rotation is None or abs(sample.rotation - target) > sample.doubt:
+            if sample.rotation is None or abs(sample.rotation - target) > sample.doubt or sample.is_chaotic:
                 break
             state = sample.state
             for _ in range(3):

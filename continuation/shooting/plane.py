@@ -10,6 +10,7 @@ from fractions import Fraction
 from itertools import islice, product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from continuation.shooting.edges import ON_CURVE, Edge, Edges, key_of
 from continuation.shooting.line import HAIR, MOST_STEPS, Line
@@ -51,7 +52,7 @@ class Plane:
         self.strays = {k: sample for k, sample in enumerate(samples) if self.prospector.is_seed(sample)}
         for number, sample in self.strays.items():
             self._seen[self._key_of(sample)][number] = sample
-        if len(irregular := [sample for sample in grid if self.prospector.is_irregular(sample)]) > 1:
+        if irregular := self.prospector.irregular_among(grid):
             self.prospector.note_irregular(irregular[0], 1 / (GRID - 1))
         spanned = self._rotations_spanned(grid)
         routine, fruitless = [] if self.prospector.is_scalar_flow else list(ROUTINE_LINES), 0
@@ -60,9 +61,12 @@ class Plane:
             line = line or next((line for line in routine if line not in self._searched), None)
             if line is None:
                 break
-            before = len(self.names)
+            before = self._extent()
             self._search_along(line)
-            fruitless += len(self.names) == before
+            fruitless += self._extent() == before
+
+    def _extent(self) -> tuple[int, int]:
+        return len(self.names), sum(map(len, self.edges.of.values()))
 
     def _points(self) -> Floats:
         return np.stack(np.meshgrid(*self.levels, indexing="ij"), axis=-1).reshape(-1, 2)
@@ -99,18 +103,37 @@ class Plane:
         first, second = divmod(number % GRID**2, GRID)
         return (0, second), (1, first)
 
+    def _rotations_met(self) -> tuple[Floats, NDArray[np.bool_]]:
+        """Each rotation that is known or missing, and for each line of the grid whether its edges reach that line.
+
+        A tongue may pinch to a point and open again, so one that was found on one line may be missing on another.
+        """
+        places = {rotation: k for k, rotation in enumerate({key.rotation or 0 for key in self.names} | self.missing)}
+        is_met = np.zeros((len(places), 2, GRID), dtype=bool)
+        edges = [(places[key.rotation or 0], edge.points) for key in self.names for edge in self.edges.of[key]]
+        if edges:
+            owners, parts = zip(*edges, strict=True)
+            points, firsts = np.concatenate(parts)[:, ::-1, None], np.cumsum([0, *map(len, parts[:-1])])
+            lows, highs = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+            levels = np.linspace(0, 1, GRID)
+            np.logical_or.at(is_met, list(owners), (lows - ON_CURVE < levels) & (levels < highs + ON_CURVE))
+        is_found = np.array([rotation not in self.missing for rotation in places], dtype=bool)
+        is_met[is_found, :, :: GRID - 1] = True  # On a side the model is often degenerate.
+        return np.array([float(rotation) for rotation in places]), is_met
+
     def _best_line(self, spanned: Mapping[GridLine, tuple[float, float]]) -> GridLine | None:
         """The line that promises the most regions; of those, the one where simulation finds them most readily."""
         kinds: dict[GridLine, set[tuple[int, float]]] = defaultdict(set)
         for number, sample in self.strays.items():
             for line in self._lines_through(number):
                 kinds[line].add((sample.length, float(sample.rotation or 0)))
-        missing = np.sort(np.array([float(rotation) for rotation in self.missing]))
+        rotations, is_met = self._rotations_met()
 
         def promise(line: GridLine) -> tuple[int, int, int]:
-            first, last = np.searchsorted(missing, spanned.get(line, (0, 0)))
+            low, high = spanned.get(line, (0, 0))
+            unmet = (low < rotations) & (rotations < high) & ~is_met[:, line[0], line[1]]
             is_locked = bool(kinds[line]) or not self.strays  # On a degenerate side nothing may be stable.
-            return int(last - first) * is_locked, len(kinds[line]), -abs(line[1] - CENTRAL)
+            return int(unmet.sum()) * is_locked, len(kinds[line]), -abs(line[1] - CENTRAL)
 
         best = max(sorted({*spanned, *kinds} - self._searched), key=promise, default=None)
         return best if best and any(promise(best)[:2]) else None

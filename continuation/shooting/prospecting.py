@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -25,7 +25,11 @@ BARELY_STABLE = 1e-6  # a logarithm of a multiplier, above which an orbit is too
 SCOUTS = 5  # along each axis
 RUNAWAY = 1e3  # A state this many times the typical size is on its way to infinity.
 CHAOTIC = 20.0  # the logarithm of the growth of a perturbation over a sample's whole run
+TRANSIENT = 150  # iterations
 OTHER_STARTS = 3
+PATIENCE = 8
+SECOND_LOOKS = 4
+ASIDE = 0.007  # of the range: on a bifurcation itself nothing ever settles
 SEED = 20131004
 
 
@@ -40,6 +44,10 @@ class Sample:
     rotation: Fraction | None
     doubt: Fraction
     growth: float  # the logarithm of a periodic orbit's largest multiplier
+
+    @property
+    def is_chaotic(self) -> bool:
+        return self.growth > CHAOTIC
 
 
 class Prospector:
@@ -63,7 +71,13 @@ class Prospector:
         longest = max(max_period, SHORTEST_SEARCH * self.alphabet.has_rotation)
         averaged = max(256, 4 * longest) * self.alphabet.has_rotation
         highest = self.ceiling + 1 if self.alphabet.has_rotation else math.inf
-        self.effort = Effort(longest, 150 + 4 * longest, averaged, NEAR, highest)
+        self.effort = Effort(longest, TRANSIENT + 4 * longest, averaged, NEAR, highest, is_rough=True)
+        self.patient_effort = replace(
+            self.effort, iterations=PATIENCE * self.effort.iterations, averaged=PATIENCE * averaged
+        )
+        self.seeding_effort = replace(  # It measures nothing that is not wanted as a seed.
+            self.effort, max_period=max_period, iterations=TRANSIENT + 4 * max_period, averaged=0
+        )
         self.is_scalar_flow = self.stroboscope.system.size == 1 and not code.discrete
         self.is_cut_short = False  # by the highest rotation
         self.failures: dict[Outcome, Sample] = {}
@@ -76,7 +90,7 @@ class Prospector:
         """States that the attractors pass through, events included, across the range."""
         axes = [np.linspace(*bound, 2 * SCOUTS + 1)[1::2] for bound in bounds]
         values = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, len(bounds))
-        cells = self.stroboscope.settle(values, Effort(4, 32, 0, NEAR, self.effort.highest_count))
+        cells = self.stroboscope.settle(values, replace(self.effort, max_period=4, iterations=32, averaged=0))
         found = np.isin(cells.outcomes, (Outcome.FINE, Outcome.TOO_FAST, Outcome.AT_REST))
         sizes = np.abs(cells.states).max(axis=1)
         if (typical := sizes[found & (sizes > 0) & ((cells.lengths > 0) | ~cells.lengths.any())]).size:
@@ -88,12 +102,9 @@ class Prospector:
             states.append(self.stroboscope.system.arguments(values[0])[None, : cells.states.shape[1]])
         return np.nan_to_num(np.concatenate(states))
 
-    def probe(self, points: Floats, starts: Floats | None = None, patience: int = 1) -> list[Sample]:
+    def probe(self, points: Floats, starts: Floats | None = None, effort: Effort | None = None) -> list[Sample]:
         """The attractor at each point of the plane; in a range, each point's second coordinate is 0."""
-        effort = self.effort
-        if patience > 1:
-            longer = (effort.max_period, patience * effort.iterations, patience * effort.averaged)
-            effort = Effort(*longer, effort.near, effort.highest_count)
+        effort = effort or self.effort
         cells = self.stroboscope.settle(points[:, : len(self.names)], effort, starts, self._tick)
         samples = self._samples(points, cells, effort)
         for sample in samples:
@@ -112,7 +123,7 @@ class Prospector:
         for point, state, outcome, length, mean, growth in zip(
             points, cells.states, *(column.tolist() for column in columns), strict=True
         ):
-            rotation, steps = None, length or effort.averaged
+            rotation, steps = None, length or effort.averaged or 1
             if self.alphabet.has_rotation and math.isfinite(mean):
                 rotation = Fraction(round(mean * steps), steps)
             doubt = exact if length else Fraction(1) if outcome == Outcome.TOO_FAST else rough
@@ -135,7 +146,7 @@ class Prospector:
             if attempt:
                 spread = np.where(self.stroboscope.is_angle, self.shooter.scales, attempt * (high - low))
                 starts += spread * self._random.uniform(-0.5, 0.5, size=starts.shape)
-            found += self.probe(points, starts)
+            found += self.probe(points, starts, self.seeding_effort)
         return found
 
     def wants(self, length: int, rotation: Fraction | None) -> bool:
@@ -150,10 +161,22 @@ class Prospector:
         """Whether a sample is a wanted orbit, and plainly stable."""
         return self.wants(sample.length, sample.rotation) and sample.growth < -BARELY_STABLE
 
+    def irregular_among(self, samples: Sequence[Sample]) -> list[Sample]:
+        """Those that are irregular, unless a second look shows that they were only slow to settle."""
+        irregular = sorted(filter(self.is_irregular, samples), key=lambda sample: not sample.is_chaotic)
+        if len(irregular) < 2 or irregular[0].is_chaotic:
+            return irregular * (len(irregular) > 1)
+        spread = irregular[:: math.ceil(len(irregular) / SECOND_LOOKS)]
+        points, states = np.array([s.parameters for s in spread]), np.array([s.state for s in spread])
+        points += np.where(points < self.shooter.middle, ASIDE, -ASIDE) * self.shooter.ranges
+        again = self.probe(points, states, self.patient_effort)
+        confirmed = [sample for sample, second in zip(spread, again, strict=True) if self.is_irregular(second)]
+        return confirmed and confirmed + irregular
+
     def is_irregular(self, sample: Sample) -> bool:
         """Whether a sample did not repeat, and no rotation says what lies around it."""
         is_unsettled = sample.outcome == Outcome.FINE and not sample.length
-        return is_unsettled and (sample.rotation is None or sample.growth > CHAOTIC)
+        return is_unsettled and (sample.rotation is None or sample.is_chaotic)
 
     def note_irregular(self, sample: Sample, spacing: float) -> None:
         self._irregular = max(self._irregular, (spacing, self.place(sample.parameters)))

@@ -20,6 +20,7 @@ from systems.flow.state import (
     LATENT,
     SECTION,
     SERIES_DEGREE,
+    TOLERANCE,
     Code,
     Flow,
     Stages,
@@ -32,7 +33,6 @@ from systems.native import Compiled, Function, along, derivatives
 from systems.system import System
 from systems.translation import HALF, ONE, TIME, ZERO, Switch
 
-TOLERANCE = 1e-12
 EXTRA_ROWS = 2  # for the derivatives by the times at which a leg starts and ends
 SELECTOR = se.Symbol("selector")
 

@@ -24,6 +24,7 @@ IN_FIELD = 64
 IN_RESET = 128
 LATENT = 256  # In a flow, only the values that resets assign depend on it. Crossing it changes nothing until one fires.
 
+TOLERANCE = 1e-12
 SENSITIVITY_SLACK = 100.0  # Sensitivities are held to this many tolerances.
 PEAK_SHARE = 1e-2  # A variable's error is measured against at least this share of its largest value so far,
 LARGEST_SHARE = 1e-5  # and this share of the largest variable's, which bounds the rounding in its rate.
@@ -117,7 +118,7 @@ class Flow(NamedTuple):
     velocity: Floats
     timing: Floats  # for each row, the derivative of the present event's time
     polynomial: Floats  # the state over the last step, by powers of the share of the step
-    tolerance: float
+    tolerance: float = TOLERANCE
     rows: int = 1
     t: float = 0.0
     h: float = 0.0
