@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from continuation.shooting.algebra import chain, condense
-from continuation.shooting.critical import hold_crossing, hold_multiplier, hold_pair
+from continuation.shooting.critical import hold_crossing, hold_multiplier, hold_pair, size_of
 from continuation.shooting.legs import AT_DIP, CLEAR, NEAREST, NEAREST_LEG, NEAREST_TIME, PARAMETERS, prepare, shoot
 from continuation.shooting.margins import differentiate_guard, differentiate_margin
 from systems.flow.driver import read_constants
@@ -263,19 +263,19 @@ def hold_condition(problem: Shooting, u: Floats) -> bool:
 @kernel
 def _loosen_phase(problem: Shooting, row: Floats, weights: Floats) -> float:
     """How firmly a fold's condition fixes the orbit's phase. If hardly at all, the condition becomes to keep it."""
-    n, system = problem.shot.flow.size, problem.system
-    firmness, phase = 0.0, 0
-    for seed in range(n + 1):
-        length = 0.0
-        for k in range(len(system.nodes)):
-            for i in range(n + 1):
-                length += weights[k * (n + 1) + i] * system.nodes[k, i, seed] ** 2
-        firmness = max(firmness, abs(row[seed]) / np.sqrt(length))
-        if abs(system.monodromy[seed, seed]) > abs(system.monodromy[phase, phase]):
-            phase = seed
+    shot, n, nodes, phase = problem.shot, problem.shot.flow.size, problem.system.nodes, problem.critical.right[0]
+    slope = length = 0.0
+    for i in range(n + 1):
+        slope += row[i] * phase[i] * size_of(shot, i)
+        for k in range(len(nodes)):
+            move = 0.0
+            for seed in range(n + 1):
+                move += nodes[k, i, seed] * phase[seed] * size_of(shot, seed)
+            length += weights[k * (n + 1) + i] * move**2
+    firmness = abs(slope) / np.sqrt(length)
     problem.holds_phase |= firmness < FREE_PHASE
-    problem.phase_error = row[-1] ** 2 / (2.0 * max(firmness, FREE_PHASE) * problem.shot.legs.laps.sum())
+    problem.phase_error = row[-1] ** 2 / (2.0 * max(firmness, FREE_PHASE) * shot.legs.laps.sum())
     if problem.holds_phase:
         for seed in range(len(row)):
-            row[seed] = 1.0 if seed == phase else 0.0
+            row[seed] = phase[seed] / size_of(shot, seed) if seed <= n else 0.0
     return min(max(firmness / LOOSE_PHASE, LEAST_FIRMNESS), 1.0)

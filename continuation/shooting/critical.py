@@ -32,7 +32,7 @@ class Critical(NamedTuple):
 
 
 @kernel
-def _size(shot: Shot, i: int) -> float:
+def size_of(shot: Shot, i: int) -> float:
     return shot.scales[i] if i < shot.flow.size else shot.time_scale
 
 
@@ -49,7 +49,7 @@ def _form(shot: Shot, left: Floats, matrix: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(shot.flow.size + 1):
         for j in range(shot.flow.size + 1):
-            total += left[i] / _size(shot, i) * matrix[i, j] * right[j] * _size(shot, j)
+            total += left[i] / size_of(shot, i) * matrix[i, j] * right[j] * size_of(shot, j)
     return total
 
 
@@ -86,7 +86,7 @@ def _find_null_vectors(work: Critical, shot: Shot, monodromy: Floats, total: flo
             entry = monodromy[i, j] - total * (i == j) if count == 1 else product * (i == j) - total * monodromy[i, j]
             for k in range(size if count == 2 else 0):
                 entry += monodromy[i, k] * monodromy[k, j]
-            work.polynomial[i, j] = entry * _size(shot, j) / _size(shot, i)
+            work.polynomial[i, j] = entry * size_of(shot, j) / size_of(shot, i)
         for k in range(2):  # Any vectors will do that no symmetry is likely to make special.
             work.right[k, i], work.left[k, i] = np.cos(1.0 + (2.0 + k) * i), np.sin(0.5 + (1.3 + k) * i)
     for _ in range(ROUNDS):
@@ -110,7 +110,7 @@ def _shoot_tangent(work: Critical, shot: Shot, right: Floats, axis: int) -> bool
         for i in range(n + 1):
             nodes[k, i if i < n else size] = shot.legs.nodes[k, i]
     for i in range(n + 1):
-        nodes[0, n + i] = right[i] * _size(shot, i)
+        nodes[0, n + i] = right[i] * size_of(shot, i)
     nodes[0, size - 1] -= shot.legs.laps[-1] * flow.constants[size]
     for k in range(count):
         if not shoot(tangent, nodes, k):
@@ -135,7 +135,7 @@ def _add_derivative(work: Critical, shot: Shot, left: Floats, right: Floats, axi
         return False
     for i in range(n + 1):
         for seed in range(len(row)):
-            row[seed] += left[i] / _size(shot, i) * work.system.equations[n + i, seed if seed < n else seed + n + 1]
+            row[seed] += left[i] / size_of(shot, i) * work.system.equations[n + i, seed if seed < n else seed + n + 1]
     return True
 
 
@@ -192,12 +192,12 @@ def _drift(work: Critical, shot: Shot, equations: Floats, dropped: int, axis: in
     for i in range(size):
         drift[i] = 0.0 if i == dropped else -equations[i, size + axis]
         for j in range(size):
-            work.bordered[i, j] = work.right[0, j] if i == dropped else equations[i, j] * _size(shot, j)
+            work.bordered[i, j] = work.right[0, j] if i == dropped else equations[i, j] * size_of(shot, j)
     factorize(work.bordered, work.pivots, size)
     substitute(work.bordered, work.pivots, size, drift)
     offset = _form(shot, work.left[0], equations, drift)
     for i in range(size):
-        offset += work.left[0, i] / _size(shot, i) * equations[i, size + axis]
+        offset += work.left[0, i] / size_of(shot, i) * equations[i, size + axis]
     return offset
 
 
@@ -216,12 +216,12 @@ def hold_crossing(work: Critical, shot: Shot, system: Condensed, ranges: Floats)
     for k in range(PARAMETERS):  # Take a parameter that moves the multiplier and keeps the crossing.
         offset, slope = _drift(work, shot, equations, dropped, k), equations[size, size + k]
         for i in range(size):
-            slope += equations[size, i] * work.right[1, i] * _size(shot, i)
+            slope += equations[size, i] * work.right[1, i] * size_of(shot, i)
         merit = abs(slope) / (abs(offset) + SMALL_OFFSET / ranges[k])
         if merit > best:
             axis, best = k, merit
     value, row = _drift(work, shot, equations, dropped, axis), equations[dropped]
-    defect = row[-1] / _size(shot, dropped)
+    defect = row[-1] / size_of(shot, dropped)
     for seed in range(len(row)):
         row[seed] = value if seed == len(row) - 1 else 0.0
     return defect if _add_derivative(work, shot, left, work.right[1], axis, row) else np.nan

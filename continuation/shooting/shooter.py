@@ -29,6 +29,7 @@ from systems.jit import Floats, Integers
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
 TOLERANCE = 1e-9
 BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
+ASIDE = np.array([3e-12, 5e-12])  # of each range
 AT_BOUND = 2e-6
 SAME_NODE = 1e-5
 STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
@@ -150,7 +151,9 @@ class Shooter:
         return (self.lower + self.upper) / 2
 
     def record(self, parameters: Floats, state: Floats, length: int, time: float = 0.0) -> Record:
-        return self.stroboscope.record(parameters[: len(self.system.free)], state, length, time)
+        """Taken a hair aside: where two edges of the forcing happen to coincide, the leg between them would be lost."""
+        aside = ASIDE * np.where(parameters > self.middle, -1, 1) * np.maximum(self.ranges, np.abs(parameters))
+        return self.stroboscope.record((parameters + aside)[: len(self.system.free)], state, length, time)
 
     def guess(self, parameters: Floats, state: Floats, length: int, time: float = 0.0) -> Cycle | None:
         """What the true system does for `length` iterations from a state, as a guess at a periodic orbit."""
