@@ -14,7 +14,7 @@ from continuation.family import Options, Task
 from continuation.shooting import problem
 from continuation.shooting.cycles import Cycle, joined, legs_of
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.shooter import NO_WAY, Shooter, Solved, hold
+from continuation.shooting.shooter import NO_WAY, Shooter, hold
 from maps.stroboscope import Effort, Record, Stroboscope
 from systems.flow.state import SECTION, Outcome
 from systems.jit import Floats
@@ -65,13 +65,6 @@ class Tracker(Shooter):
         parts = (system.equations[:entries, :-1], moves[:, :-1], system.monodromy, workspace.shot.margins)
         return Local(*(part.copy() for part in parts))
 
-    def weights(self, cycle: Cycle) -> Floats:
-        """The inner product that the engine uses near a cycle."""
-        nodes = cycle.legs.nodes
-        sizes = np.maximum(np.append(self.scales, self.code.discrete), np.abs(nodes).max(axis=0))
-        sizes[:-1] = np.where(self.stroboscope.is_angle, self.scales, sizes[:-1])
-        return np.append(np.tile(sizes**-2.0 / len(nodes), len(nodes)), self.ranges**-2.0)
-
     def norm(self, cycle: Cycle, change: Floats) -> float:
         return float(np.sqrt(change**2 @ self.weights(cycle)))
 
@@ -86,11 +79,6 @@ class Tracker(Shooter):
         equations[:n] /= self.scales[:, None]
         equations[n] /= np.linalg.norm(equations[n]) or 1.0
         return np.linalg.svd(equations)[2][-count:] @ basis.T / roots if np.isfinite(equations).all() else None
-
-    def step(self, cycle: Cycle, direction: Floats, length: float, condition: int) -> Solved | None:
-        """The solution that lies `length` along a direction from a cycle. Its tangent points that way too."""
-        guess = cycle.at(cycle.unknowns + length * direction)
-        return self.solve(guess, condition, self.weights(cycle) * direction)
 
     def locate(self, a: Cycle, b: Cycle, condition: int, test: Callable[[Cycle], float]) -> Cycle | None:
         """The point between two neighbours on a curve at which a test function vanishes."""

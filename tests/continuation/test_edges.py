@@ -106,7 +106,7 @@ def test_the_tongues_of_a_driven_pendulum_reach_their_tips():
         angles={"x": "2*pi"},
     )
     prospector = Prospector(pendulum, {"I": (2, 2.42), "A": (0, 0.5)}, None, 2, 2, silent)
-    (locked,) = prospector.probe(np.array([[2.3615, 0.4]]))
+    locked = next(filter(prospector.is_seed, prospector.probe(np.linspace([2.36, 0.4], [2.364, 0.4], 17))))
     edges = Edges(prospector.shooter, silent)
     edges.trace_from([span_through(prospector.shooter, prospector.cycle_of(locked), 0)])
 
