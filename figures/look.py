@@ -53,6 +53,12 @@ def letter(axes: Iterable[Axes]) -> None:
         ax.set_title(f"({name})", loc="left")
 
 
+def shared_legend(page: Figure, axes: Iterable[Axes], columns: int = 8) -> None:
+    """One legend below the page, with each label once."""
+    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
+    page.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
 def label(
     ax: Axes, text: str, x: float, y: float, offset: tuple[float, float] = (4, 4), *, rim: bool = True, **options: Any
 ) -> None:

@@ -1,18 +1,20 @@
 """Four figures for a text that has none."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from matplotlib.figure import Figure
 
 import mediant
-from figures.frame import Values, complete, figure, model_with
-from figures.look import BLUE, SERIES, VERMILION, WIDE, instant, label, level, panels, point
+from figures.frame import Floats, Values, complete, figure, model_with
+from figures.look import BLUE, GREEN, SERIES, VERMILION, WIDE, instant, label, level, panels, point, shared_legend
 from figures.matsuoka.describing import Estimate
 from figures.matsuoka.responses import (
     FREQUENCIES,
     MODELS,
     entrained,
+    fold_point,
     output,
     response,
     torus_point,
@@ -21,6 +23,9 @@ from figures.matsuoka.responses import (
 
 OSCILLATOR = {"tau": 0.25, "T": 0.5, "a": 2.5, "b": 2.5, "c": 1.0}
 TRANSIENT, SHOWN = 30.0, 12.0
+BOUNDARIES = {"cycle-fold": ("fold", GREEN), "torus": ("torus bifurcation", BLUE)}
+NEAR = 1.7  # times the free frequency: up to here the boundary has small features, and gets boxes of its own
+WEAKEST = 0.002  # of c. With no input at all the orbit's phase is free.
 
 
 def oscillator(kind: str, values: Values) -> tuple[mediant.Model, Estimate]:
@@ -82,38 +87,54 @@ def frequency_response(page: Figure, values: Values) -> None:
     axes[0].legend()
 
 
+def boundary(model: mediant.Model, estimate: Estimate, lowest: float, highest: float) -> Iterator[tuple[str, Floats]]:
+    """The curves on which the entrained orbit is lost, each as its kind and rows (ω, A); NaN where it was unstable."""
+    free, least = estimate.natural_frequency, WEAKEST * model.values["c"]
+    near, middle = NEAR * free, (NEAR * free + highest) / 2
+    for omega, frequencies in ((0.9 * free, (lowest, free)), (1.25 * free, (free, near)), (middle, (near, highest))):
+        there, greatest = model.set(omega=omega), max(map(estimate.entrainment, (*frequencies, near)))
+        start = torus_point(there, estimate.entrainment(omega)) if omega > near else fold_point(there, least, greatest)
+        marks = {"omega": [mark for mark in FREQUENCIES if frequencies[0] < mark < frequencies[1]]}
+        box = {"omega": frequencies, "A": (least if omega < near else estimate.entrainment(near) / 4, greatest)}
+        for branch in complete(mediant.diagram(there, box, start=start, at=marks)).branches:
+            if branch.kind in BOUNDARIES:
+                rows = np.column_stack([branch.points["omega"], branch.points["A"]])
+                yield branch.kind, np.where(branch.points["stable"][:, None], rows, np.nan)
+
+
 @figure(
     "entrainment",
     "The least amplitude that entrains",
-    """The estimates of equations 20 (a) and 22 (b), and the continued torus bifurcation at which the entrained orbit
-    really loses its stability. The estimates are safe, but high. With a rectified input both stay below πc. Nearer to
-    the free frequency the orbit is lost in a fold, which is not drawn.""",
-    {**OSCILLATOR, "lowest_omega": 4.5, "highest_omega": 40.0},
-    (WIDE, 3.0),
+    """The estimates of equations 20 (left) and 22 (right), and the continued bifurcations at which the entrained orbit
+    is really lost: a fold near the free frequency, enlarged below, and a torus bifurcation past the marked 1:1
+    resonance. The estimates are safe but high, except at their zero, which just misses the free frequency. With a
+    rectified input all stay below πc. Near a third of the free frequency the boundary is a tangle, not drawn.""",
+    {**OSCILLATOR, "lowest_omega": 1.5, "highest_omega": 40.0},
+    (WIDE, 5.0),
 )
 def entrainment(page: Figure, values: Values) -> None:
-    lowest, highest = values["lowest_omega"], values["highest_omega"]
-    frequencies = np.linspace(0, highest, 801)
-    for ax, kind in zip(panels(page, 1, 2, sharey=True), MODELS, strict=True):
+    axes, lowest, highest = panels(page, 2, 2, sharey="row"), values["lowest_omega"], values["highest_omega"]
+    for whole, detail, kind in zip(axes[:2], axes[2:], MODELS, strict=True):
         model, estimate = oscillator(kind, values)
-        ax.plot(frequencies, [*map(estimate.entrainment, frequencies)], "--", color=VERMILION, gid="estimate")
-        box = {"omega": (lowest, highest), "A": (estimate.entrainment(lowest) / 4, estimate.entrainment(highest))}
-        middle = (lowest + highest) / 2
-        start = torus_point(model.set(omega=middle), estimate.entrainment(middle))
-        marks = {"omega": [omega for omega in FREQUENCIES if lowest < omega < highest]}
-        for branch in complete(mediant.diagram(model.set(omega=middle), box, start=start, at=marks)).branches:
-            if branch.kind == "torus":
-                ax.plot(branch.points["omega"], branch.points["A"], color=BLUE, gid="torus")
-        ax.legend(
-            ax.lines[:2], [f"equation {22 if estimate.rectified else 20}", "torus bifurcation"], loc="upper center"
-        )
+        free, curves = estimate.natural_frequency, list(boundary(model, estimate, lowest, highest))
+        for ax, ends in ((whole, (0, highest)), (detail, (lowest, 2 * free))):
+            frequencies = np.sort([free, *np.linspace(*ends, 801)])
+            bounds = [estimate.entrainment(omega) for omega in frequencies]
+            ax.plot(frequencies, bounds, "--", color=VERMILION, label="estimate", gid="estimate")
+            for gid, rows in curves:
+                name, colour = BOUNDARIES[gid]
+                ax.plot(*rows.T, color=colour, label=name, gid=gid)
+            instant(ax, free)
+            label(ax, r"$\omega_n$", free, 1, (3, -3), xycoords=ax.get_xaxis_transform())
+            ax.set(xlim=ends, xlabel=r"$\omega$", ylabel="" if estimate.rectified else "$A$")
+        torus = np.concatenate([rows for gid, rows in curves if gid == "torus"])
+        point(detail, *torus[np.nanargmin(torus[:, 0])], "1:1", (3, -3), gid="resonance", markersize=3)
+        whole.set_title(f"{kind} input")
         if estimate.rectified:
-            level(ax, math.pi * values["c"], r"$\pi c$")
-        instant(ax, estimate.natural_frequency)
-        label(ax, r"$\omega_n$", estimate.natural_frequency, 1, (3, -3), xycoords=ax.get_xaxis_transform())
-        ax.set(title=f"{kind} input", xlim=(0, highest), xlabel=r"$\omega$", ylabel="$A$")
-        ax.label_outer()
-    ax.set_ylim(bottom=0)
+            level(whole, math.pi * values["c"], r"$\pi c$")
+    whole.set_ylim(bottom=0)
+    detail.set_ylim(0, 1.05 * max(bounds))  # The rectified input, which comes last, needs the more.
+    shared_legend(page, axes)
 
 
 @figure(

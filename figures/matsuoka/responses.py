@@ -57,3 +57,12 @@ def torus_point(model: mediant.Model, entraining: float) -> Any:
     found = complete(mediant.diagram(model, {"A": (entraining / 2, entraining)}))
     points = [point for point in found.special if point.kind == "torus"]
     return max(points, key=lambda point: point.parameters["A"], default=None)
+
+
+def fold_point(model: mediant.Model, lower: float, upper: float) -> Any:
+    """The fold at which the entrained orbit ends as A falls, at a frequency near the free one."""
+    found = mediant.diagram(model, {"A": (lower, upper)}, max_branches=1)
+    points = [point for point in found.special if point.kind == "cycle-fold"]
+    if not points:
+        raise mediant.ComputationError(f"The entrained orbit has no fold at ω = {model.values['omega']:.4g}.")
+    return min(points, key=lambda point: point.parameters["A"])

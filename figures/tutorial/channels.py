@@ -21,9 +21,10 @@ from figures.look import (
     level,
     panels,
     point,
+    shared_legend,
     span,
 )
-from figures.tutorial.marks import MS, MV, plane_on, shared_legend
+from figures.tutorial.marks import MS, MV, plane_on
 
 GATE = mediant.Model(
     parameters={"V_half": -40, "k": 8, "V_max": -40, "sigma": 25, "tau_0": 1, "tau_bar": 5, "V": 0},

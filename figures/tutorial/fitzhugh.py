@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 import mediant
 from figures.checks import require_positive
 from figures.frame import Values, complete, figure, model_with
-from figures.look import GREEN, INK, VERMILION, WIDE, label, panels, point
+from figures.look import GREEN, INK, VERMILION, WIDE, label, panels, point, shared_legend
 from figures.tutorial.experiments import FHN, origin
-from figures.tutorial.marks import plane_on, shared_legend, trajectory
+from figures.tutorial.marks import plane_on, trajectory
 
 FILLS = {
     "saddle": "#e8e8e8",

@@ -9,10 +9,24 @@ from matplotlib.figure import Figure
 
 import mediant
 from figures.frame import Values, complete, figure, model_with
-from figures.look import BLUE, GUIDE, INK, SERIES, VERMILION, WIDE, instant, label, letter, level, panels, point
+from figures.look import (
+    BLUE,
+    GUIDE,
+    INK,
+    SERIES,
+    VERMILION,
+    WIDE,
+    instant,
+    label,
+    letter,
+    level,
+    panels,
+    point,
+    shared_legend,
+)
 from figures.tutorial.channels import GATE_COLOURS
 from figures.tutorial.experiments import HH, at_rest, fitted, highest, injected, spike_train, threshold
-from figures.tutorial.marks import MS, MV, branches_on, shared_legend, trajectory
+from figures.tutorial.marks import MS, MV, branches_on, trajectory
 
 MEMBRANE = {"gNa": 120.0, "gK": 36.0, "El": -54.0}
 CURRENT = r"$I$, $\mu$A/cm$^2$"

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 import mediant
 from figures.frame import Floats
@@ -23,12 +22,6 @@ def plane_on(ax: Axes, model: mediant.Model, window: dict[str, tuple[float, floa
     ax.legend([], []).remove()
     ax.set_xlabel(f"${x}$", parse_math=True)
     ax.set_ylabel(f"${y}$", parse_math=True)
-
-
-def shared_legend(page: Figure, axes: Iterable[Axes], columns: int = 8) -> None:
-    """One legend below the page, with each label once."""
-    entries = {name: handle for ax in axes for handle, name in zip(*ax.get_legend_handles_labels(), strict=True)}
-    page.legend(list(entries.values()), list(entries), loc="outside lower center", ncols=columns, columnspacing=1.2)
 
 
 def trajectory(ax: Axes, path: Iterable[Floats], colour: str, heads: Iterable[float], **options: Any) -> None:

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 import mediant
 from figures.checks import require_positive
 from figures.frame import Values, complete, figure, model_with
-from figures.look import BLUE, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE, instant, panels, point
+from figures.look import BLUE, INK, ORANGE, PURPLE, SKY, VERMILION, WIDE, instant, panels, point, shared_legend
 from figures.tutorial.experiments import (
     FHN,
     HH,
@@ -16,7 +16,7 @@ from figures.tutorial.experiments import (
     resonant_frequency,
     spike_count,
 )
-from figures.tutorial.marks import MS, MV, branches_on, plane_on, shared_legend, trajectory
+from figures.tutorial.marks import MS, MV, branches_on, plane_on, trajectory
 
 WINDOW = {"V": (-0.45, 1.15), "w": (-0.04, 0.2)}
 

@@ -6,9 +6,24 @@ from matplotlib.figure import Figure
 import mediant
 from figures.checks import require_positive
 from figures.frame import Values, complete, figure
-from figures.look import BLUE, GREY, INK, ORANGE, PURPLE, VERMILION, WIDE, instant, label, letter, level, panels, point
+from figures.look import (
+    BLUE,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    WIDE,
+    instant,
+    label,
+    letter,
+    level,
+    panels,
+    point,
+    shared_legend,
+)
 from figures.tutorial.experiments import RELAXATION, VDP, averaged_radius, released, velocity
-from figures.tutorial.marks import plane_on, shared_legend, trajectory
+from figures.tutorial.marks import plane_on, trajectory
 
 
 @figure(

@@ -58,6 +58,25 @@ def test_entrainment_boundaries(drawn, panel, estimates, true):
     assert np.interp((5, 8, 20), *torus[np.argsort(torus[:, 0])].T) == pytest.approx(true, abs=1e-6)
 
 
+@pytest.mark.parametrize("omega", [2.2, 3.6])
+def test_the_fold_parts_the_amplitudes_that_entrain_from_those_that_do_not(drawn, omega):
+    def drift(A):
+        """How far x1 moves between late forcing periods, by SciPy."""
+
+        def field(t, state):
+            x, v = state[:2], state[2:]
+            g, u = np.maximum(x, 0), A * np.cos(omega * t) * np.array([1, -1])
+            return [*(4 * (1 - x - 2.5 * g[::-1] - 2.5 * v - u)), *(2 * (g - v))]
+
+        strobes = 2 * np.pi / omega * np.arange(40, 70)
+        return np.ptp(solve_ivp(field, (0, strobes[-1]), [0.1, 0, 0, 0], t_eval=strobes, rtol=1e-5).y[0])
+
+    fold = np.concatenate(drawn("matsuoka-entrainment").curves("cycle-fold", 0))
+    fold = fold[np.isfinite(fold[:, 0])]
+    A = np.interp(omega, *fold[np.argsort(fold[:, 0])].T)
+    assert drift(1.05 * A) < 0.01 < 0.1 < drift(0.95 * A)
+
+
 def test_only_the_rectified_output_vanishes(drawn):
     figure = drawn("matsuoka-vanishing")
     linear, rectified = (figure.curve("peak", panel) for panel in (0, 1))
