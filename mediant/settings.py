@@ -31,7 +31,18 @@ def model_of(model: ModelLike) -> Model:
         return model
     if not isinstance(model, str | os.PathLike):
         raise InputError(f"The model must be a Model, a built-in name or a file's path, not {type(model).__name__}.")
-    return load(model)
+    if not is_saved_result(model):
+        return load(model)
+
+    from mediant.files.reading import read
+
+    if (saved := read(model).model) is None:
+        raise InputError(f"{model} holds no model. Name a model, or a result that was computed from one.")
+    return saved
+
+
+def is_saved_result(name: str | os.PathLike[str]) -> bool:
+    return os.fspath(name).lower().endswith(".json")
 
 
 def number(what: str, value: Any) -> float:

@@ -268,7 +268,7 @@ def explore(
     name = model or defaults.EXPLORED_MODEL
     chosen = values.chosen_model(name, set_, start, forcing_period, vary=vary or ())
     ranges = settings.ranges(chosen, values.ranges(vary, chosen), "explore") if vary else None
-    original = None if name.lower().endswith(".json") else mediant.load(name)
+    original = None if settings.is_saved_result(name) else mediant.load(name)
 
     from mediant.explorer import serve
 

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import mediant
@@ -101,16 +100,14 @@ def starting_point(name: str, point: int, model: Model) -> Any:
 
 
 def _loaded(name: str, point: int | None) -> Model:
-    if Path(name).suffix.lower() != ".json":
-        if point is not None:
-            raise InputError(f"--from needs a saved .json result as the model, not {name}.")
-        return mediant.load(name)
+    if point is None:
+        return settings.model_of(name)
+    if not settings.is_saved_result(name):
+        raise InputError(f"--from needs a saved .json result as the model, not {name}.")
     result = mediant.read(name)
-    if result.model is None:
-        raise InputError(f"{name} holds no model. Name a model, or a result that was computed from one.")
-    if point is not None and not hasattr(result, "special"):
+    if not hasattr(result, "special"):
         raise InputError(f"{name} is a {result.kind} result, which has no special points. Leave out --from.")
-    return result.model if point is None else result.model_at(point)
+    return result.model_at(point)
 
 
 def _once(option: str, texts: Iterable[str] | None, model: Model) -> dict[str, str]:

@@ -30,11 +30,13 @@ def read(path: str | os.PathLike[str]) -> Any:
     kind = next((kind for kind in KINDS if kind.kind == document["kind"]), None)
     if kind is None:
         raise InputError(f"{path} holds a result of kind {document['kind']!r}, which cannot be read back.")
+    if kind in (Scan, Tongues, PhasePlane) and next(iter(document)) != "format":
+        raise InputError(f"The keys of {path} were sorted, which loses the order of its axes. Use it as it was saved.")
     try:
         result = restored(kind, document)
         str(result)  # Damage shows now, and not in the middle of some later use.
-    except InputError:
-        raise
+    except InputError as error:
+        raise InputError(f"{path} is damaged. Compute and save it again. {error}") from None
     except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
         cause = f"it lacks the key {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged: {cause}. Compute and save it again.") from None

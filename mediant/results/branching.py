@@ -10,7 +10,7 @@ from mediant.results.base import Columns, Result, columns, records
 from mediant.results.encoding import column, floats, fraction, real, reals
 from mediant.results.listings import rotation_columns
 from mediant.results.summary import Summary, counted, shown
-from mediant.settings import model_at
+from mediant.settings import interval, model_at
 from systems.errors import InputError
 from systems.model import Model
 
@@ -36,7 +36,7 @@ class Branching(Result):
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
         """The varied parameters, each with its lower and upper end."""
-        return {name: (lower, upper) for name, (lower, upper) in self.settings["vary"].items()}
+        return {name: interval(name, ends) for name, ends in self.settings["vary"].items()}
 
     def model_at(self, point: "int | SpecialPoint") -> Model:
         """The model with the parameters of a special point, started at its state. `point` may be its index."""

@@ -184,3 +184,22 @@ def test_rotations_are_fractions_and_trees_are_graphs(example):
     assert example("orbit").rotation == Fraction(2, 5)
     assert set(example("farey").to_networkx().pred[Fraction(1, 3)]) == {0, Fraction(1, 2)}
     assert set(example("cycles").to_networkx()["special", 0]) == {("branch", 0), ("branch", 1)}
+
+
+def test_sorted_keys_cannot_silently_swap_the_axes(tmp_path):
+    square = mediant.scan("integrate-and-fire", {"invA": (0.2, 3, 2), "d": (0.1, 0.9, 2)})
+    (tmp_path / "a.json").write_text(json.dumps(square.to_dict(), sort_keys=True))
+    with pytest.raises(mediant.InputError, match="order of its axes"):
+        mediant.read(tmp_path / "a.json")
+
+
+@pytest.mark.parametrize("damage", [{"model": "[ode"}, {"settings": {"vary": {"p": [None, 1]}}}])
+def test_a_damaged_model_or_range_is_blamed_on_the_result(example, tmp_path, damage):
+    (tmp_path / "a.json").write_text(json.dumps(example("diagram").to_dict() | damage))
+    with pytest.raises(mediant.InputError, match=r"a\.json is damaged"):
+        mediant.read(tmp_path / "a.json")
+
+
+def test_a_saved_result_stands_for_its_model_in_python_too(example, tmp_path):
+    example("orbit").save(tmp_path / "a.JSON")
+    assert mediant.orbit(tmp_path / "a.JSON") == example("orbit")
