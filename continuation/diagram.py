@@ -19,6 +19,7 @@ from continuation.events.curves import OrbitCurves
 from continuation.family import Family, Options, Task
 from continuation.plane import slice_points
 from continuation.survey import Survey, given
+from maps.stroboscope import require_periodic
 from systems.errors import ComputationError, InputError
 from systems.model import Model
 from systems.progress import Progress, silent
@@ -79,6 +80,7 @@ def _check(system: System, task: Task, start: SpecialPoint | None) -> None:
     if len(task.names) > 2:
         raise InputError(f"A diagram varies one or two parameters, not {len(task.names)}.")
     system.require_defined()
+    require_periodic(system, system.arguments())
     if task.options.equilibria_only and not has_equilibria(system):
         raise InputError("A map or a model that depends on t has periodic orbits only. Do not ask for equilibria only.")
     for name, lower, upper in zip(task.names, task.lower, task.upper, strict=True):

@@ -68,7 +68,7 @@ class Stroboscope:
         equations = system.equations
         system.require_defined()
         self._arguments = system.arguments()
-        _require_periodic(system, self._arguments)
+        require_periodic(system, self._arguments)
         is_autonomous = not equations.discrete and equations.forcing_period is None
         if is_autonomous and section is None and not equations.resets:
             section = next((i for i, angle in enumerate(equations.angles) if angle == 0), 0)
@@ -166,7 +166,7 @@ def _has_windows(system: System, code: Code) -> bool:
     )
 
 
-def _require_periodic(system: System, arguments: Floats) -> None:
+def require_periodic(system: System, arguments: Floats) -> None:
     """Refuse a model that depends on time without repeating after its forcing period."""
     equations, source, n = system.equations, system.model.source, system.size
     if not equations.depends_on_time:

@@ -149,6 +149,8 @@ def _verdict(paper: str, claim: "Claim") -> Verdict:
 
 
 def _cause(error: Exception) -> str:
+    if isinstance(error.__cause__, KeyboardInterrupt):  # That is how Ctrl-C comes out of some kernels.
+        raise error.__cause__
     if os.environ.get("MEDIANT_DEBUG"):
         raise error
     return str(error) if isinstance(error, MediantError) else f"{type(error).__name__}: {error}"

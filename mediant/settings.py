@@ -21,6 +21,8 @@ HIGHEST_ROTATION = 10_000
 DEEPEST_TREE = 12
 MOST_SAMPLES = 10_000_000
 MOST_HARMONICS = 1000
+LARGEST_END = 1e100  # of a range, so that its square and cube are still numbers
+NARROWEST_RANGE = 5e-15  # as a share of its ends
 TOLERANCES = (1e-15, 0.1)
 VARIED = {"staircase": ((1,), "one parameter"), "tongues": ((2,), "two parameters")}
 COUNTS = {"max_steps": (1, 1_000_000), "max_branches": (1, 100_000), "doublings": (0, 12)}
@@ -98,7 +100,12 @@ def interval(name: str, ends: Any) -> tuple[float, float]:
 
 
 def ranges(model: Model, vary: Ranges, command: str) -> dict[str, tuple[float, float]]:
-    return {name: interval(name, ends) for name, ends in _varied(model, vary, command).items()}
+    found = {name: interval(name, ends) for name, ends in _varied(model, vary, command).items()}
+    for name, (lower, upper) in found.items():
+        size = within(f"The size of {name}", max(abs(lower), abs(upper)), 0, LARGEST_END)
+        if upper - lower < NARROWEST_RANGE * size:
+            raise InputError(f"The ends of the range of {name} differ only by rounding. Give a wider range.")
+    return found
 
 
 def grid(model: Model, vary: Ranges) -> dict[str, tuple[float, float, int]]:
@@ -135,7 +142,11 @@ def mark_values(name: str, values: Any) -> list[float]:
 
 def controls(tolerance: float | None, **counts: int | None) -> dict[str, Any]:
     """Those of an expert's options that were given."""
-    given: dict[str, Any] = {name: whole(name, n, *COUNTS[name]) for name, n in counts.items() if n is not None}
+    given: dict[str, Any] = {
+        name: whole(f"The setting {name} (--{name.replace('_', '-')})", count, *COUNTS[name])
+        for name, count in counts.items()
+        if count is not None
+    }
     return given if tolerance is None else {"tolerance": within("The tolerance", tolerance, *TOLERANCES), **given}
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
-NAMES_LISTED = 12
+NAMES_LISTED = 20
 SHOWN_AROUND_FAULT = 100  # characters
 
 

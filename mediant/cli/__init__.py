@@ -27,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except MemoryError:
         _fail("There is not enough memory for this. Ask for a smaller grid, range or period.", FAILED)
     except Exception as error:
+        if isinstance(error.__cause__, KeyboardInterrupt):  # That is how Ctrl-C comes out of some kernels.
+            _fail("Interrupted.", INTERRUPTED)
         if os.environ.get("MEDIANT_DEBUG"):
             raise
         cause = f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0]}"

@@ -234,10 +234,13 @@ def plot(
     It goes beside the result as a .png file, unless --out names other files, which may be of any format.
     """
     from mediant.cli import output
+    from mediant.files.writing import PICTURES
 
     saved = mediant.read(result)
     paths = out or [result.with_suffix(".png")]
     output.check_outputs(saved.kind, paths, len(saved.settings.get("vary", ())), show)
+    if under and not any(path.suffix.lower() in PICTURES for path in paths):
+        raise mediant.InputError("--under draws a scan beneath a picture. Ask for one with --out FILE.png.")
     beneath = under and mediant.read(under)
     with output.working():
         for path in paths:

@@ -13,7 +13,7 @@ def _option(name: str, metavar: str, help: str) -> Any:
 MODEL_HELP = "A built-in name, a .toml or XPPAUT .ode file, or a saved .json result."
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help=MODEL_HELP)]
-OptionalModelName = Annotated[str | None, Argument(metavar="[MODEL]", help=MODEL_HELP)]
+OptionalModelName = Annotated[str | None, Argument(metavar="MODEL", help=MODEL_HELP)]
 Set = Annotated[
     list[str] | None,
     _option("--set", "NAME=FORMULA", "Replace a parameter by a number or a formula, or name a preset. Repeatable."),

@@ -11,7 +11,7 @@ from systems.errors import ComputationError
 
 def figures(
     names: Annotated[
-        list[str] | None, Argument(metavar="[NAME...]", help="A paper (granados) or one figure (granados-4.1).")
+        list[str] | None, Argument(metavar="NAME", help="A paper (granados) or one figure (granados-4.1).")
     ] = None,
     out: Annotated[Path, Option(metavar="FOLDER", help="Where the pictures and their index.html go.")] = Path(
         "gallery"
@@ -37,9 +37,7 @@ def figures(
 
 
 def verify(
-    names: Annotated[
-        list[str] | None, Argument(metavar="[PAPER...]", help="The papers; all, if none is named.")
-    ] = None,
+    names: Annotated[list[str] | None, Argument(metavar="PAPER", help="The papers; all, if none is named.")] = None,
     out: Out = None,
     json: Json = False,
 ) -> None:

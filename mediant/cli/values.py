@@ -38,6 +38,8 @@ def number(what: str, text: str, model: Model | None = None) -> float:
     try:
         value = model.start_at({name: text}).start[name]  # A start is just such a formula.
     except InputError as error:
+        if not model.parameters:
+            raise InputError(f"{what} must be a number, not '{text}'.") from None
         raise InputError(str(error).replace(f"given for {name}", f"of {what}", 1)) from None
     if not math.isfinite(value):
         raise InputError(f"{what} must be a finite number, which {text} is not.")

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from mediant.environment import require_extra
 from mediant.results.base import FORMAT, Columns, Result, columns
 from mediant.results.encoding import floats, plain
-from mediant.results.summary import Summary
+from mediant.results.summary import Summary, counted
 
 if TYPE_CHECKING:
     from xarray import Dataset
@@ -74,7 +74,7 @@ class Scan(Result):
         groups: list[tuple[Any, int]] = [(int(length), int(cells[length])) for length in lengths[:LENGTHS_LISTED]]
         groups += [("longer", int(cells[lengths[LENGTHS_LISTED:]].sum())), ("none found", int(cells[0]))]
         rows = [(length, count, f"{count / self.length.size:.1%}") for length, count in groups if count]
-        size = " x ".join(f"{len(values)} values of {name}" for name, values in self.axes.items())
+        size = " x ".join(f"{counted(len(values), 'value')} of {name}" for name, values in self.axes.items())
         return Summary(f"Scan of {self._subject()} over {size}", ("length", "cells", "share"), rows)
 
     def _table(self) -> Iterable[Columns]:

@@ -182,6 +182,13 @@ def test_the_colour_of_a_plane_is_the_period_found_by_iteration(drawn, name, per
                 outcomes.append(colours == ([period] if period < 20 else []))
     # An outline is drawn as chords, so a point very near to a border may fall on its other side.
     assert len(outcomes) > 100 and np.mean(outcomes) > 0.95
+    for ax, T in zip(figure.axes, periods, strict=False):
+        (image,) = ax.images
+        cells, top = image.get_array(), image.get_extent()[3]
+        for row, column in random.permutation(np.argwhere(cells.filled(0) > 1))[:4]:
+            d, inverse = (column + 0.5) / cells.shape[1], top * (row + 0.5) / cells.shape[0]
+            assert settled_orbit(T, d, 1 / inverse)[0] == cells[row, column]
+        assert cells.max() > 15
     assert figure.curve("critical", 0)[0, 1] == pytest.approx(1 / 0.3)
 
 

@@ -164,7 +164,11 @@ def test_a_forcing_period_can_be_given(run):
         ("tongues integrate-and-fire --vary T=1:2 --vary T=1:3", "twice"),
         ("scan integrate-and-fire --vary T=1:2", "count of points"),
         ("scan integrate-and-fire --vary T=1:2:1e5 --vary d=0:1:1e5", "limit of 100,000,000"),
+        ("staircase integrate-and-fire --vary T=1:1.0000000000000002", "rounding"),
+        ("diagram van-der-pol --vary mu=0:1e308", "limit"),
+        ("diagram gain-control --vary A=1:2 --forcing-period 0.3", "do not repeat"),
         ("farey --depth 60", "limit"),
+        ("farey --depth x", "must be a number"),
         ("farey --out tree.gif", ".png"),
         ("farey --out missing/tree.png", "no folder"),
         ("plot missing.json", "missing.json"),
@@ -192,6 +196,14 @@ def test_a_fault_of_our_own_is_one_line(run, monkeypatch):
     assert outcome.status == 1
     assert outcome.err.count("\n") == 1
     assert "ZeroDivisionError" in outcome.err
+
+
+def test_ctrl_c_inside_a_kernel_is_no_fault(run, monkeypatch):
+    def interrupted(depth):
+        raise SystemError from KeyboardInterrupt()
+
+    monkeypatch.setattr(mediant, "farey", interrupted)
+    assert run("farey") == (130, "", "Interrupted.\n")
 
 
 def test_an_unwritable_file_is_refused_before_the_computation(run, monkeypatch):
