@@ -45,7 +45,9 @@ class Bench:
         self._problems: dict[int, Shooting] = {}
         self._criticals: dict[int, Critical] = {}
 
-    def problem(self, legs: Legs, needs: Needs, condition: int, level: float, stops_unstable: bool) -> Shooting:
+    def problem(
+        self, legs: Legs, needs: Needs, condition: int, level: float, stops_unstable: bool, largest_multiplier: float
+    ) -> Shooting:
         """The problem for an itinerary. The next call overwrites its arrays."""
         count = len(legs.laps)
         if count not in self._problems:
@@ -59,6 +61,7 @@ class Bench:
             condition=condition,
             level=level,
             stops_unstable=stops_unstable,
+            largest_multiplier=largest_multiplier,
         )
 
     def _path(self, rows: int, width: int) -> Path:

@@ -37,8 +37,10 @@ NEAREST, NEAREST_LEG, NEAREST_TIME = 0, 1, 2  # the columns of `Shot.kink_neares
 
 PARAMETERS = 2  # With one free parameter the second is idle.
 OVERSHOOT = 0.05  # A leg that has run this far past its guard stops: beyond a spike's threshold lies a blow-up.
+NEARLY_THERE = 0.02  # of its duration: one that is as far short of its guard, but will meet it this soon, runs on.
 STEPS_PER_LEG = 100_000
 MORE_STEPS = 12  # A leg that needs this many times the steps that it last did belongs to a diverging Newton iteration.
+FADING = 16  # That count falls by at most one part in so many, since such an iteration may also cut a leg short.
 SHORTEST_FIRST_STEP = 1e-4  # of the leg
 
 
@@ -148,12 +150,22 @@ def enter(shot: Shot, nodes: Floats, k: int) -> int:
 
 
 @kernel
+def _time_to_spike(flow: Flow, guard: int, longest: float) -> float:
+    """How soon a guard is reached at its present rate, or 0 if later than `longest`."""
+    read_gradients(flow)
+    read_velocity(flow)
+    delay = -flow.out[guard] / guard_rate(flow, guard, flow.velocity)
+    return delay if 0.0 < delay < longest else 0.0
+
+
+@kernel
 def travel(shot: Shot, k: int, until: float, last_guard: int, is_replay: bool) -> bool:
     """Integrate leg k up to a time. A replay leaves no mark on what the shot has noted."""
     flow = shot.flow
     may_overshoot = last_guard >= 0 and not flow.code.traits[last_guard] & (CLOCK | SECTION) and not flow.code.affine
     allowed = flow.budget = min(STEPS_PER_LEG, MORE_STEPS * (shot.step_counts[k] + 4))
     flow.h, first_step = max(shot.first_steps[k], SHORTEST_FIRST_STEP * abs(until - flow.t)), 0.0
+    start = flow.t
     while flow.t != until:
         shot.outcome = step(flow, until).value
         shot.work[0] += flow.rows * flow.size
@@ -164,13 +176,17 @@ def travel(shot: Shot, k: int, until: float, last_guard: int, is_replay: bool) -
             shot.outcome = cross(flow).value
         if shot.outcome != Outcome.FINE:
             return False
-        if may_overshoot and flow.t < until:
+        if may_overshoot:
             read_guards(flow)
-            if flow.watch.values[last_guard] < -OVERSHOOT * shot.guard_scales[last_guard]:
+            height = flow.watch.values[last_guard] / shot.guard_scales[last_guard]
+            if height < -OVERSHOOT and flow.t < until:
                 break
+            if height > OVERSHOOT and flow.t == until:
+                until += _time_to_spike(flow, last_guard, NEARLY_THERE * (until - start))
     if not is_replay:
         shot.first_steps[k] = min(first_step or shot.first_steps[k], 10.0 * shot.time_scale)
-        shot.step_counts[k] = allowed - flow.budget
+        usual = shot.step_counts[k] if shot.step_counts[k] < STEPS_PER_LEG else 0
+        shot.step_counts[k] = max(allowed - flow.budget, usual - usual // FADING)
     return True
 
 

@@ -24,14 +24,14 @@ from continuation.shooting.conditions import (
     take_stock,
 )
 from continuation.shooting.critical import Critical
-from continuation.shooting.legs import PARAMETERS, Shot
+from continuation.shooting.legs import ARRIVAL, PARAMETERS, Shot
 from systems.flow.driver import read_constants
 from systems.flow.state import Outcome
 from systems.jit import Floats, Integers, borrow, kernel, scalar_entry
 from systems.native import Function
 
 # Why `visit` ended a curve, if not for a test function.
-CLOSED, LONG_PERIOD, UNBOUNDED, FULL, ISOLATED = -10, -11, -12, -13, -14
+CLOSED, LONG_PERIOD, UNBOUNDED, FULL, ISOLATED, UNSTABLE = -10, -11, -12, -13, -14, -15
 
 LARGEST_CHANGE = 0.5  # of a multiplier's test function in one step
 NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the orbit slides along itself,
@@ -39,6 +39,7 @@ LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next po
 STALENESS = 2.0  # A margin is scaled so that it changes by less than this many times the nodes do.
 RETURNED = 1e-6
 PERSISTS = 1e-8  # A crossing of branches with a larger defect than this is no orbit.
+NEAR_GRAZE = 0.2  # the speed of an arrival
 LONG = 1e4  # times the first period
 STILL = 1e-7  # A parameter that moves this slowly while the period grows has reached its limit.
 
@@ -70,6 +71,7 @@ class Shooting(NamedTuple):
     condition: int
     level: float  # of the parameter or the period that is held
     stops_unstable: bool
+    largest_multiplier: float = np.inf  # at which a curve is given up, unless a graze is the cause
     staleness: float = 0.0  # how far the last correction may have moved a margin
     way: float = 1.0  # the sign of the run
     firmness: float = 1.0
@@ -194,6 +196,12 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
         return CLOSED
     if problem.condition != ESCAPE and remoteness(problem, point.u) > 1.0 + RETURNED:
         return UNBOUNDED
+    if event == STEP and np.hypot(point.notes[0], point.notes[n]) > problem.largest_multiplier:
+        slowest = np.inf
+        for k in range(len(shot.margins)):
+            slowest = min(slowest, shot.margins[k, ARRIVAL])
+        if slowest > NEAR_GRAZE:
+            return UNSTABLE
     if shot.flow.code.autonomous and event == STEP:  # At a fold, too, the parameter stands still.
         growth = point.notes[-1] / problem.path.points[0, -1]
         speed = abs(point.tangent[-2]) / problem.ranges[0] + abs(point.tangent[-1]) / problem.ranges[1]

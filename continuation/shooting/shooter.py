@@ -47,6 +47,7 @@ STOP_NAMES = {
     problem.UNBOUNDED: "unbounded",
     problem.FULL: "budget",
     problem.ISOLATED: "isolated",
+    problem.UNSTABLE: "unstable",
 }
 BOTH_WAYS, NO_WAY = np.array([-1.0, 1.0]), np.zeros(0)
 
@@ -127,6 +128,7 @@ class Shooter:
             first_side=1.0,
             budget=BUDGET,
         )
+        self.largest_multiplier = np.inf  # beyond which a curve ends as "unstable"
         self._watches_kinks = watches_kinks
         self._first_margin = self.system.size + 1 + len(self.code.traits)
         self._slots = FIRST_TRIPLE + 3 * len(self.code.traits)
@@ -363,4 +365,4 @@ class Shooter:
         needs = Needs(follows, slot in (ARRIVAL, DEPARTURE), condition in (FOLD, FLIP, TORUS, CROSSING), is_quick)
         level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
         level = float(cycle.legs.nodes[:, -1].sum()) if condition == PERIOD else level
-        return self._bench.problem(cycle.legs, needs, condition, level, stops_unstable)
+        return self._bench.problem(cycle.legs, needs, condition, level, stops_unstable, self.largest_multiplier)
