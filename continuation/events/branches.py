@@ -253,7 +253,7 @@ def _is_same(tracker: Tracker, a: Cycle, b: Cycle) -> bool:
     if abs(a.parameters[0] - b.parameters[0]) > SAME_PLACE * tracker.ranges[0]:
         return False
     if not tracker.is_uneventful(a):
-        return tracker.is_same(a, b)
+        return tracker.share_a_node(a, b)
     if abs(a.period / b.period - 1) > SAME_ORBIT:
         return False
     first, second = (courses.signature(tracker, cycle, outline(tracker, cycle)) for cycle in (a, b))

@@ -9,12 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from continuation.engine import Ending
 from continuation.family import Options, Task
-from continuation.shooting import problem
 from continuation.shooting.cycles import Cycle, joined, legs_of
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.shooter import NO_WAY, Shooter, hold
+from continuation.shooting.shooter import Shooter, Solved
 from maps.stroboscope import Effort, Record, Stroboscope
 from systems.flow.state import SECTION, Outcome
 from systems.jit import Floats
@@ -49,16 +47,18 @@ class Tracker(Shooter):
             tolerance=tolerance, budget=task.options.max_steps, smallest_step=SMALLEST_STEP
         )
         self.tick = task.tick
+        self.allowance = np.inf  # of `work`
         self.flow = stroboscope.new_flow()  # for drawing orbits
+
+    @property
+    def is_spent(self) -> bool:
+        return self.work > self.allowance
 
     def is_within(self, cycle: Cycle) -> bool:
         return bool(((self.lower <= cycle.parameters) & (cycle.parameters <= self.upper)).all())
 
     def linearized(self, cycle: Cycle) -> Local | None:
-        """What is known at a guess as it stands, even a singular one."""
-        workspace, unknowns = self._workspace(cycle, hold(1), False, False), cycle.unknowns
-        once, report = self.control._replace(tolerance=np.inf), np.zeros((2, 3), np.int64)
-        if problem.run(workspace, unknowns, np.ones(len(unknowns)), NO_WAY, once, report) == Ending.UNDEFINED:
+        if (workspace := self.shot_at(cycle)) is None:
             return None
         system, entries = workspace.system, self.system.size + 1
         moves = np.vstack([system.nodes.reshape(-1, len(system.row)), np.eye(PARAMETERS, len(system.row), entries)])
@@ -192,10 +192,6 @@ class Tracker(Shooter):
             own, slot = self.margin_at(condition)
             condition = self.margin_test((own - first) % count, slot)
         return replace(cycle.rolled(first), tangent=tangent), condition
-
-    def is_same(self, a: Cycle, b: Cycle) -> bool:
-        """Whether two corrected orbits with events of their own, at the same parameters, are one."""
-        return self._share_a_node(a, b)
 
 
 def _typical_states(stroboscope: Stroboscope, task: Task) -> Floats:

@@ -21,7 +21,6 @@ if TYPE_CHECKING:
 HOLD_FIRST, HOLD_SECOND, FOLD, FLIP, TORUS = -1, -2, -3, -4, -5
 ESCAPE = -6  # The orbit is FAR away: in a piecewise-linear map that is how a multiplier reaches 1.
 CROSSING = -7  # A multiplier is 1, and two branches of orbits cross.
-PERIOD = -8  # An autonomous orbit keeps its period. If that is long, the curve is one of homoclinic orbits.
 
 NEAR_CIRCLE = 1e-5  # A multiplier's test function that is this small may owe its sign to Newton's last correction,
 UNMOVED = 1e-13  # unless that was as small as this.
@@ -106,7 +105,7 @@ def _critical(problem: Shooting) -> tuple[int, int]:
     """The multiplier, or the pair, that the condition keeps on the unit circle."""
     n, notes = problem.shot.flow.size, problem.notes
     best, first, second = np.inf, -1, -1
-    for i in range(n if PERIOD < problem.condition <= FOLD else 0):
+    for i in range(n if problem.condition <= FOLD else 0):
         mu = complex(notes[i], notes[n + i])
         for j in range(i + 1, n) if problem.condition == TORUS else range(i, i + 1):
             target = complex(notes[j], notes[n + j]) if j > i else -1.0 if problem.condition == FLIP else 1.0
@@ -214,14 +213,6 @@ def _hold_remoteness(problem: Shooting, u: Floats, row: Floats) -> None:
     row[-1] += np.log(distance)
 
 
-@kernel
-def _hold_period(problem: Shooting, u: Floats, row: Floats) -> None:
-    for k in range(len(problem.shot.margins)):
-        for seed in range(len(row)):
-            row[seed] += problem.system.nodes[k, problem.shot.flow.size, seed] / problem.level
-    row[-1] += _period(problem, u) / problem.level - 1.0
-
-
 @either_way
 def _hold_multipliers(problem: Shooting, u: Floats, row: Floats) -> bool:
     shot, system, work, code = problem.shot, problem.system, problem.critical, problem.shot.flow.code
@@ -253,8 +244,6 @@ def hold_condition(problem: Shooting, u: Floats) -> bool:
         row[n + 1 + axis], row[-1] = 1.0, u[axis - PARAMETERS] - problem.level
     elif problem.condition == ESCAPE:
         _hold_remoteness(problem, u, row)
-    elif problem.condition == PERIOD:
-        _hold_period(problem, u, row)
     else:
         return _hold_multipliers(problem, u, row)
     return True

@@ -69,7 +69,7 @@ class Shooting(NamedTuple):
     tests: Floats
     notes: Floats
     condition: int
-    level: float  # of the parameter or the period that is held
+    level: float  # of the parameter that is held
     stops_unstable: bool
     largest_multiplier: float = np.inf  # at which a curve is given up, unless a graze is the cause
     staleness: float = 0.0  # how far the last correction may have moved a margin

@@ -11,7 +11,7 @@ from continuation.branches import END_NAMES
 from continuation.engine import MARK, Control, Ending
 from continuation.shooting import problem
 from continuation.shooting.bench import BUDGET, Bench, Needs
-from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, HOLD_FIRST, PERIOD, TORUS
+from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, HOLD_FIRST, TORUS
 from continuation.shooting.cycles import Cycle, legs_of
 from continuation.shooting.legs import (
     ARRIVAL,
@@ -31,6 +31,7 @@ TOLERANCE = 1e-9
 BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
 ASIDE = np.array([3e-12, 5e-12])  # of each range
 AT_BOUND = 2e-6
+CALL_WORK = 1000  # what the interpreter adds to each call
 SAME_NODE = 1e-5
 STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
 CONDITION_NAMES = {
@@ -39,7 +40,6 @@ CONDITION_NAMES = {
     TORUS: "torus",
     ESCAPE: "unbounded",
     CROSSING: "branch-point",
-    PERIOD: "homoclinic",
 }
 STOP_NAMES = {
     problem.CLOSED: "closed",
@@ -219,6 +219,13 @@ class Shooter:
         is_sound = min(tests[self._first_margin :].min(), tests[: self.system.size].min()) > -SAME_NODE
         return curve if is_sound or not stops_unstable else None
 
+    def shot_at(self, guess: Cycle) -> Shooting | None:
+        """The problem after one sweep at a guess as it stands, even a singular one. The next call overwrites it."""
+        workspace, unknowns = self._workspace(guess, hold(1), False, False), guess.unknowns
+        once, report = self.control._replace(tolerance=np.inf), np.zeros((2, 3), np.int64)
+        ending = problem.run(workspace, unknowns, np.ones(len(unknowns)), NO_WAY, once, report)
+        return None if ending == Ending.UNDEFINED else workspace
+
     def margin_at(self, test: int) -> tuple[int, int]:
         """The leg and the slot of a test function that is a margin."""
         return divmod(test - self._first_margin, self._slots)
@@ -267,7 +274,7 @@ class Shooter:
             guess = self._retrace(beyond, old, leg)
             if guess is not None and not guess.has_itinerary_of(old):
                 found = self.orbit_at(guess.at(np.append(guess.unknowns[:-PARAMETERS], old.parameters)))
-                return found if found and found.margin > -SAME_NODE and self._share_a_node(found.cycle, old) else None
+                return found if found and found.margin > -SAME_NODE and self.share_a_node(found.cycle, old) else None
         return None
 
     def _retrace(self, beyond: Cycle, old: Cycle, leg: int) -> Cycle | None:
@@ -281,7 +288,8 @@ class Shooter:
         time = self.start_time(beyond, first)
         return self.guess(beyond.parameters, beyond.legs.nodes[first, :-1], old.name.length, time)
 
-    def _share_a_node(self, a: Cycle, b: Cycle) -> bool:
+    def share_a_node(self, a: Cycle, b: Cycle) -> bool:
+        """Whether two corrected orbits with events of their own, at the same parameters, are one."""
         offsets = np.abs(a.legs.nodes[:, None, :-1] - b.legs.nodes[None, :, :-1]) / self.scales
         offsets = np.where(self.stroboscope.is_angle, np.abs(offsets - np.round(offsets)), offsets)
         near = offsets.max(axis=2) < SAME_NODE
@@ -355,14 +363,14 @@ class Shooter:
 
     @property
     def work(self) -> int:
-        """What this thread has spent on shooting: the integrator's steps, times the numbers that each carried."""
+        """What this thread has spent on shooting. An integrator's step counts 1 for each number that it carries."""
         return int(self._bench.work[0])
 
     def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
         """The problem for a cycle. Its arrays are this thread's own, and the next call overwrites them."""
+        self._bench.work += CALL_WORK
         slot = self.margin_at(condition)[1] if self.is_margin(condition) else None
         is_quick = self.system.size == 1 and self.kind_of(condition) == "border"
         needs = Needs(follows, slot in (ARRIVAL, DEPARTURE), condition in (FOLD, FLIP, TORUS, CROSSING), is_quick)
         level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
-        level = float(cycle.legs.nodes[:, -1].sum()) if condition == PERIOD else level
         return self._bench.problem(cycle.legs, needs, condition, level, stops_unstable, self.largest_multiplier)
