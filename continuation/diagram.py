@@ -36,13 +36,13 @@ def branch_families(system: System, task: Task, is_slice: bool = False) -> list[
     return families
 
 
-def curve_families(system: System, task: Task) -> list[Family]:
-    """The families of curves in a plane."""
+def curve_families(system: System, task: Task, searches: bool) -> list[Family]:
+    """The families of curves in a plane, which are asked for their own seeds in the end if the survey `searches`."""
     families: list[Family] = [EquilibriumCurves(system, task)] if has_equilibria(system) else []
     if has_cycles(system) and not task.options.equilibria_only:
         families.append(CycleCurves(system, task))
     if has_events(system) and not task.options.equilibria_only:
-        families.append(OrbitCurves(system, task))
+        families.append(OrbitCurves(system, task, searches))
     return families
 
 
@@ -93,7 +93,7 @@ def _survey(system: System, task: Task, start: SpecialPoint | None) -> Survey:
         survey = Survey(task, branch_families(system, task))
         survey.run([given(start, system)] if start else (), search=start is None)
         return survey
-    survey = Survey(task, curve_families(system, task))
+    survey = Survey(task, curve_families(system, task, start is None))
     if start is None:
         survey.run(slice_points(system, task, partial(branch_families, is_slice=True), None))
     elif has_equilibria(system) and start.on in STEADY:

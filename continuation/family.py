@@ -97,6 +97,7 @@ class Task:
     landmarks: list[Landmark] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)  # The driver itself warns of unfinished ends.
     interrupted: bool = False
+    is_cut_short: bool = False  # A family has left out branches to bound the work of a slice.
 
     @property
     def spans(self) -> Floats:

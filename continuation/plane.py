@@ -33,7 +33,8 @@ def slice_points(system: System, task: Task, families: Families, start: SpecialP
         survey.run([given(start, line)] if start else (), search=start is None)
         if part.interrupted:
             raise KeyboardInterrupt
-        if survey.is_full or any(end in UNFINISHED for trace in part.traces for end in trace.branch.ends):
+        ends = {end for trace in part.traces for end in trace.branch.ends}
+        if survey.is_full or part.is_cut_short or ends.intersection(UNFINISHED):
             task.warn(
                 f"The diagram along {other} = {value:.6g}, one of those that seed the curves, was not finished. "
                 "A curve that crosses only its missing part may be missing."

@@ -14,7 +14,7 @@ from continuation.branches import Branch
 from continuation.events.courses import Outline, course, outline
 from continuation.events.tracker import Tracker, reverse, trackers_for
 from continuation.events.walks import Row, Walk, walk
-from continuation.family import Landmark, Seed, Task, Trace
+from continuation.family import Landmark, Options, Seed, Task, Trace
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import End
 from systems.jit import Floats
@@ -22,6 +22,10 @@ from systems.system import System
 
 FIRST_STEP = 0.02
 FEWER_IN_PLANE = {True: 1, False: 2}  # doublings, by whether the model is a map
+# The work allowed for each of `max_steps`, in the units of `Shooter.work`, of which a second holds about 3 million
+SLICE_WORK, PLANE_WORK = 3_500, 50_000
+ONE_WAY = 0.2  # the share of it for one direction of one curve
+WILD = 1e3  # A slice of a flow gives up an orbit with a larger multiplier.
 SAME_PLACE = 1e-7
 NEUTRAL = 1e-9
 CRITICAL = 1e-5
@@ -107,8 +111,20 @@ class OrbitFamily(ABC):
 
     @cached_property
     def trackers(self) -> list[Tracker]:
-        """Nothing bifurcates where an orbit grazes a kink, so a plane has no curves of that."""
-        return trackers_for(self.system, self.task, len(self.task.names) == 1 and not self.is_slice)
+        trackers = trackers_for(self.system, self.task)
+        for tracker in trackers if self.is_slice and not self.system.equations.discrete else ():
+            tracker.largest_multiplier = WILD
+        return trackers
+
+    @property
+    def allowance(self) -> float:
+        """Of work. A diagram in one parameter has no limit but its numbers of steps and of branches."""
+        rate = SLICE_WORK if self.is_slice else PLANE_WORK if len(self.task.names) == 2 else np.inf
+        return rate * max(self.task.options.max_steps, Options.max_steps)
+
+    @property
+    def is_spent(self) -> bool:
+        return sum(tracker.work for tracker in self.trackers) > self.allowance
 
     @property
     def depth(self) -> int:
@@ -138,6 +154,7 @@ class OrbitFamily(ABC):
         return [*back.rows[:0:-1], *ahead.rows], (back.end, ahead.end)
 
     def _walk(self, start: Start, cycle: Cycle) -> Walk:
+        start.tracker.allowance = start.tracker.work + ONE_WAY * self.allowance * (1 + self.is_slice)
         done = walk(start.tracker, cycle, start.along, start.first_step)
         self.examine(start, done)
         return done
@@ -178,6 +195,10 @@ class OrbitFamily(ABC):
 
         branch = Branch(path.kind, points, path.ends, name.rotation, name.word, name.length, cycle_at)
         return Trace(branch, [self.landmark(tracker, row, path.kind) for row in rows if row.kind], list(rows))
+
+
+def is_stable(tracker: Tracker, cycle: Cycle) -> bool:
+    return bool((np.abs(tracker.multipliers(cycle)) < 1 + CRITICAL).all())
 
 
 def stability(tracker: Tracker, rows: list[Row]) -> np.ndarray:

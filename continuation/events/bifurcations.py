@@ -10,7 +10,7 @@ from numpy.polynomial import polynomial
 from continuation.engine import STEP
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk
-from continuation.shooting.conditions import FLIP, FOLD, TORUS
+from continuation.shooting.conditions import CROSSING, FLIP, FOLD, TORUS
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import End, hold
 
@@ -163,7 +163,7 @@ def _branch_point(tracker: Tracker, rows: list[Row], a: Row, b: Row, turns: bool
     for row in inner:
         if row.kind in (None, "cycle-fold"):
             rows.remove(row)
-    point = Row(replace(found, tangent=direction), BRANCH, 0, "branch-point")
+    point = Row(replace(found, tangent=direction), BRANCH, 0, "branch-point", CROSSING)
     insert(tracker, rows, a, point)
     return point
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from continuation.equilibria.curve_family import STEADY
 from continuation.events import courses, starts
-from continuation.events.base import CRITICAL, FIRST_STEP, SAME_PLACE, OrbitFamily, Path, Start
+from continuation.events.base import FIRST_STEP, SAME_PLACE, OrbitFamily, Path, Start, is_stable
 from continuation.events.bifurcations import BRANCH, annotate, born_at
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline, outline
@@ -21,7 +21,7 @@ from systems.jit import Floats
 SHALLOWER = 3  # Doublings of unstable orbits are followed this many levels less deep than those of stable ones.
 GAP_ROUNDS = 5
 LOOKS_KNOWN = 1e-2
-LONGEST_DOUBLED = 3  # times what the doublings of an orbit of length 1 reach
+LONGEST_DOUBLED = {False: 3, True: 2}  # times what doublings reach from length 1, by whether in a slice of a flow
 UNSTABLE_BORDERS = 12  # in a row that an orbit of length 1 is carried across; a longer one, fewer in proportion
 SAME_ORBIT = 1e-5
 SHRUNK = 0.02  # of the variables' sizes: a cycle that stalls this near a special equilibrium has shrunk onto it
@@ -88,6 +88,9 @@ class Orbits(OrbitFamily):
 
     def follow(self, seed: Seed) -> Trace | None:
         start: Start = seed.solution
+        if self.is_spent and start.cycle.name.length > 1:
+            self.task.is_cut_short = True
+            return None
         queued = len(self.queue)
         rows, (first, last) = self.explore(start)
         path = Path(start.tracker, "cycle", rows, (first.kind, last.kind))
@@ -141,7 +144,7 @@ class Orbits(OrbitFamily):
         assert condition is not None
         twins, slides = beyond(tracker, self.trackers, cycle, condition, 0)
         fate = "slides" if slides else "ends"
-        was_stable = any(_is_stable(tracker, other.cycle) for other in done.rows[:-1])
+        was_stable = any(is_stable(tracker, other.cycle) for other in done.rows[:-1])
         passed = 0 if was_stable else start.unstable_borders + 1
         for twin in twins:
             onward = inside(twin.tracker, twin.cycle, BRANCH)
@@ -149,10 +152,10 @@ class Orbits(OrbitFamily):
                 continue
             if not twin.is_doubled:
                 fate = "folds" if tangent_of(twin.cycle)[-2] * tangent_of(cycle)[-2] < 0 else "persists"
-            elif not (_is_stable(twin.tracker, onward) and self._may_double(start, True)):
+            elif not (is_stable(twin.tracker, onward) and self._may_double(start, True)):
                 continue
             following = Start(twin.tracker, onward, BRANCH, None, FIRST_STEP, start.doublings + twin.is_doubled, passed)
-            if passed * cycle.name.length <= UNSTABLE_BORDERS or _is_stable(twin.tracker, onward):
+            if passed * cycle.name.length <= UNSTABLE_BORDERS or is_stable(twin.tracker, onward):
                 self.queue.append(following)
             elif not self.knows(Seed(following)):
                 self.task.warn(
@@ -163,14 +166,15 @@ class Orbits(OrbitFamily):
         if slides:
             done.end = End("sliding", cycle)
 
-    def _may_double(self, start: Start, is_stable: bool) -> bool:
+    def _may_double(self, start: Start, from_stable: bool) -> bool:
         depth = self.depth
+        is_costly = self.is_slice and not self.system.equations.discrete
         shallow = min(depth, max(depth - SHALLOWER, 1))
         if start.doublings >= depth:
             self.task.warn(f"Period doublings were followed to a depth of {depth}. Raise doublings to go further.")
-        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED * 2**depth):
+        elif 2 * start.cycle.name.length > (longest := LONGEST_DOUBLED[is_costly] * 2**depth):
             self.task.warn(f"Period doublings were followed to a length of {longest}. Raise doublings to go further.")
-        elif not is_stable and start.doublings >= shallow:
+        elif not from_stable and start.doublings >= shallow:
             self.task.warn(
                 f"Doublings of unstable cycles were followed to a depth of {shallow}. Raise doublings for more."
             )
@@ -180,7 +184,7 @@ class Orbits(OrbitFamily):
 
     def _queue_doubled(self, start: Start, flip: Cycle) -> None:
         tracker = start.tracker
-        if not self._may_double(start, _is_stable(tracker, flip)):
+        if not self._may_double(start, is_stable(tracker, flip)):
             return
         direction = tracker.splitting(flip)
         if direction is not None and (found := starts.leaving(tracker, tracker.repeated(flip), direction)):
@@ -243,10 +247,6 @@ class Orbits(OrbitFamily):
                 for order in ((0, -1), (-1, 0))
             )
         )
-
-
-def _is_stable(tracker: Tracker, cycle: Cycle) -> bool:
-    return bool((np.abs(tracker.multipliers(cycle)) < 1 + CRITICAL).all())
 
 
 def _is_same(tracker: Tracker, a: Cycle, b: Cycle) -> bool:

@@ -6,19 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from continuation.events.base import SAME_PLACE, OrbitFamily, Path, Spot, Start
+from continuation.events.base import SAME_PLACE, OrbitFamily, Path, Spot, Start, is_stable
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline
 from continuation.events.degeneracies import annotate, heading, kind_of
 from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.events.walks import Row, Walk, inside
-from continuation.family import Landmark, Seed, Trace
+from continuation.family import Landmark, Seed, Task, Trace
 from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.outlines import nearest_on
 from continuation.shooting.shooter import hold
 from systems.jit import Floats
+from systems.system import System
 
 NEAR = 1e-4  # A curve must pass this near the point that seeds it.
 ON_CURVE = 3e-3  # of the plane: how far a curve may lie from the chords between its points
@@ -26,31 +27,42 @@ SAME_PERIOD = 1e-6
 ROUGH = 5e-4
 NO_LENGTH = 1e-6
 EDGE = 1e-7
+UNSTABLE_RANK = 3  # An unstable orbit waits like a stable one this many times as long.
 AMPLITUDES = (0.02, 0.005)  # of the doubled orbits from which a generalized flip's fold curve is taken up
 
 
 class OrbitCurves(OrbitFamily):
     """Curves that coincide in the plane and have one period, as those of symmetric orbits do, are listed once."""
 
-    def search(self) -> Iterable[Seed]:
-        return ()
+    def __init__(self, system: System, task: Task, searches: bool) -> None:
+        super().__init__(system, task)
+        self.searches = searches
+        self.waiting: list[Landmark] = []  # of the slices
 
-    def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
-        spot = landmark.solution
-        if not isinstance(spot, Spot) or landmark.on != "cycle":
-            return
-        if landmark.kind == "branch-point":
-            self.task.warn("Curves of branch points of periodic orbits were not followed.")
+    def search(self) -> Iterator[Seed]:
+        """The curves of stable and of short orbits come first, since the work may not suffice for all."""
+        waiting, self.waiting = sorted(self.waiting, key=_rank), []
+        for landmark in waiting:
+            yield from self.offer(self._starts_at(landmark))
+
+    def seeds_at(self, landmark: Landmark) -> Iterable[Seed]:
+        if isinstance(landmark.solution, Spot) and landmark.on == "cycle":
+            self.waiting.append(landmark)
+        return () if self.searches else self.search()
+
+    def _starts_at(self, landmark: Landmark) -> Iterator[Start]:
+        spot: Spot = landmark.solution
         if landmark.kind == "flip" and spot.cycle.name.length >= 2**self.depth:
             self.task.warn(f"Period doublings were followed to a depth of {self.depth}. Raise doublings to go further.")
-        if spot.condition is None:
-            return
         tracker = next(t for t in self.trackers if t.stroboscope.section == spot.tracker.stroboscope.section)
-        parameters = np.array([landmark.parameters[name] for name in self.task.names])
-        cycle = replace(spot.cycle, parameters=parameters, tangent=None)
-        if start := self._start(tracker, cycle, spot.condition):
-            yield from self.offer([start])
-        elif not any(self._passes(path, cycle) for path in self.paths):
+        cycle = replace(spot.cycle, parameters=self.task.parameters_at(landmark), tangent=None)
+        for found in () if spot.condition is None else self._solutions(tracker, cycle, spot.condition):
+            if self.knows(Seed(found)):
+                return
+            if onward := inside(tracker, found.cycle, found.along):
+                yield found._replace(cycle=onward)
+                return
+        if not any(self._passes(path, cycle) for path in self.paths):
             self.task.warn(f"The {landmark.kind} curve through {landmark.place} is singular, and was not followed.")
 
     def knows(self, seed: Seed) -> bool:
@@ -59,6 +71,12 @@ class OrbitCurves(OrbitFamily):
 
     def follow(self, seed: Seed) -> Trace | None:
         start: Start = seed.solution
+        if self.is_spent:
+            self.task.warn(
+                "The work allowed for a plane ran out, so curves of the longer and the unstable orbits are missing. "
+                "Narrow the ranges, or raise max_steps."
+            )
+            return None
         queued = len(self.queue)
         rows, (first, last) = self.explore(start)
         # Beside a degenerate corner a known curve may have gone unrecognised.
@@ -107,6 +125,13 @@ class OrbitCurves(OrbitFamily):
 
     def _start(self, tracker: Tracker, cycle: Cycle, condition: int) -> Start | None:
         """An ordinary point of the curve that a condition defines through an orbit."""
+        for found in self._solutions(tracker, cycle, condition):
+            if onward := inside(tracker, found.cycle, found.along):
+                return found._replace(cycle=onward)
+        return None
+
+    def _solutions(self, tracker: Tracker, cycle: Cycle, condition: int) -> Iterator[Start]:
+        """The orbit corrected onto that curve, in several ways."""
         if tracker.is_margin(condition) and (place := tracker.margin_at(condition))[1] == ARRIVAL:
             cycle, condition = tracker.ending_with(cycle, place[0], condition)
         # A curve may be parallel to either axis, but it is hardly normal to a slanted direction.
@@ -114,10 +139,8 @@ class OrbitCurves(OrbitFamily):
         slanted[-2:] = np.array([0.8, 0.6]) / tracker.ranges
         for held in (slanted, 0, 1):
             found = tracker.solve(cycle, condition, held)
-            is_near = found and np.abs((found.cycle.parameters - cycle.parameters) / tracker.ranges).max() < NEAR
-            if found and is_near and (onward := inside(tracker, found.cycle, condition)):
-                return Start(tracker, onward, condition)
-        return None
+            if found and np.abs((found.cycle.parameters - cycle.parameters) / tracker.ranges).max() < NEAR:
+                yield Start(tracker, found.cycle, condition)
 
     def _fold_from(self, tracker: Tracker, flip: Cycle) -> Start | None:
         """The fold curve of the doubled orbit that leaves a generalized flip."""
@@ -172,3 +195,8 @@ class OrbitCurves(OrbitFamily):
             if offset < slack * SAME_PLACE and abs(known.period / cycle.period - 1) < slack * SAME_PERIOD:
                 return True
         return False
+
+
+def _rank(landmark: Landmark) -> int:
+    tracker, cycle, _ = landmark.solution
+    return cycle.name.length * (1 if is_stable(tracker, cycle) else UNSTABLE_RANK)

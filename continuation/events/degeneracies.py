@@ -12,19 +12,20 @@ from continuation.engine import STEP
 from continuation.events.bifurcations import comes_off_circle, crossing, insert, is_readable, is_repeat
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk
-from continuation.shooting.conditions import FLIP, FOLD, TORUS
+from continuation.shooting.conditions import CROSSING, FLIP, FOLD, TORUS
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import End, hold
 from systems.jit import Floats
 
 Test = Callable[[Cycle], float]
 
-CRITICAL = {FOLD: 1.0, FLIP: -1.0}
-ORDERS = {FOLD: "1:1", FLIP: "1:2"}
+CRITICAL = {FOLD: 1.0, CROSSING: 1.0, FLIP: -1.0}  # the multiplier that a curve holds
+ORDERS = {FOLD: "1:1", CROSSING: "1:1", FLIP: "1:2"}
 STRONG = {"1:3": -0.5, "1:4": 0.0}  # the cosine of the critical pair's angle
 SURE = 1e-7
 AMPLITUDE = 4e-3  # of the doubled orbits that show a flip's criticality, for an orbit of length 1
 FLAT = 1e-5  # Where they bend less than this the map is linear, or the sign is noise.
+ON_CROSSING = 1e-5
 SHRUNK = 0.03
 REACHES = (1e-4, 1e-3, 1e-2, 5e-2)
 
@@ -97,9 +98,9 @@ def annotate(tracker: Tracker, done: Walk) -> None:
     if along in (FOLD, TORUS):
         _name_reversals(tracker, done)
     rows = done.rows
-    for condition, value in CRITICAL.items():
+    for condition, value in ((FOLD, 1.0), (FLIP, -1.0)):
         for row in _roots(tracker, rows, partial(second_at, tracker, along, value)):
-            if along == condition:
+            if CRITICAL.get(along) == value:
                 row.kind, row.details = "resonance", {"order": ORDERS[along]}
                 row.condition = TORUS
             elif along != TORUS or abs(cosine(tracker, row.cycle) - value) > 1e-3:
@@ -116,7 +117,17 @@ def annotate(tracker: Tracker, done: Walk) -> None:
     _name_end(tracker, done)
 
 
+def _fold_or_crossing(tracker: Tracker, cycle: Cycle) -> int:
+    """What a multiplier at 1 means."""
+    for axis in (0, 1):
+        found = tracker.solve(cycle, CROSSING, axis)
+        if found and tracker.norm(cycle, found.cycle.unknowns - cycle.unknowns) < ON_CROSSING:
+            return CROSSING
+    return FOLD
+
+
 def _name_corner(tracker: Tracker, row: Row, condition: int) -> None:
+    condition = _fold_or_crossing(tracker, row.cycle) if condition == FOLD else condition
     row.kind, row.condition = "corner", condition
     row.details = {"meets": " and ".join(sorted(kind_of(tracker, c) for c in (row.along, condition)))}
 
@@ -147,7 +158,7 @@ def _name_end(tracker: Tracker, done: Walk) -> None:
         _name_corner(tracker, last, condition or 0)
         done.end = End("corner", cycle, condition)
     elif condition is not None and last.along == TORUS:
-        last.condition = FOLD if cosine(tracker, cycle) > 0 else FLIP
+        last.condition = _fold_or_crossing(tracker, cycle) if cosine(tracker, cycle) > 0 else FLIP
         last.kind, last.details = "resonance", {"order": ORDERS[last.condition]}
         done.end = End("resonance", cycle, last.condition)
 

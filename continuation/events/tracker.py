@@ -40,7 +40,8 @@ class Local(NamedTuple):
 
 
 class Tracker(Shooter):
-    def __init__(self, stroboscope: Stroboscope, task: Task, states: Floats, watches_kinks: bool) -> None:
+    def __init__(self, stroboscope: Stroboscope, task: Task, states: Floats) -> None:
+        watches_kinks = len(task.names) == 1  # Nothing bifurcates where a curve of a plane meets the graze of one.
         super().__init__(stroboscope, list(zip(task.lower, task.upper, strict=True)), states, task.at, watches_kinks)
         tolerance = self.control.tolerance * task.options.tolerance / Options.tolerance
         self.control = self.control._replace(
@@ -214,13 +215,13 @@ def _typical_states(stroboscope: Stroboscope, task: Task) -> Floats:
     return np.vstack([settled, np.where(np.abs(settled).max(axis=0) > DECAYED * early, settled[0], early)])
 
 
-def trackers_for(system: System, task: Task, watches_kinks: bool) -> list[Tracker]:
+def trackers_for(system: System, task: Task) -> list[Tracker]:
     """One for the model's own map. An autonomous flow with resets has another, for the orbits that never reset."""
     own = Stroboscope(system)
     states, stroboscopes = _typical_states(own, task), [own]
     if own.code.autonomous and system.equations.resets and system.size > 1:
         stroboscopes.append(Stroboscope(system, int(np.argmin(own.is_angle))))
-    return [Tracker(stroboscope, task, states, watches_kinks) for stroboscope in stroboscopes]
+    return [Tracker(stroboscope, task, states) for stroboscope in stroboscopes]
 
 
 def reverse(cycle: Cycle) -> Cycle:

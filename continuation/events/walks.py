@@ -82,7 +82,7 @@ def _whole_stretch(tracker: Tracker, start: Cycle, along: int, first_step: float
     most, unbroken = tracker.control.budget, 0
     spent = min(CHUNK, most)
     done = _stretch(tracker, start, along, first_step, spent)
-    while done and done.end.kind == "budget" and spent < most:
+    while done and done.end.kind == "budget" and spent < most and not tracker.is_spent:
         last, recent = done.rows[-1].cycle, done.rows[-CRAWL_ROWS:]
         gained = _apart(tracker, last, recent[0].cycle)
         if gained < CRAWL[tracker.code.discrete]:
@@ -252,6 +252,8 @@ def _is_near_one(tracker: Tracker, cycle: Cycle) -> bool:
 def _concluded(tracker: Tracker, done: Walk) -> Walk:
     """Name an end that the engine could not reach, or that only the cut of an orbit has."""
     last = done.rows[-1]
+    if done.end.kind == "isolated":  # The branches that crossed all along the curve no longer do.
+        return replace(done, end=End("stalled", last.cycle))
     if done.end.kind in ("stalled", "budget") and _is_far(tracker, last.cycle):
         return replace(done, end=End("unbounded", last.cycle))
     if done.end.kind == "stalled" and _has_slowed(tracker, done.rows):

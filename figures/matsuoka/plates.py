@@ -117,8 +117,8 @@ def entrainment(page: Figure, values: Values) -> None:
     for whole, detail, kind in zip(axes[:2], axes[2:], MODELS, strict=True):
         model, estimate = oscillator(kind, values)
         free, curves = estimate.natural_frequency, list(boundary(model, estimate, lowest, highest))
-        for ax, ends in ((whole, (0, highest)), (detail, (lowest, 2 * free))):
-            frequencies = np.sort([free, *np.linspace(*ends, 801)])
+        for ax, left, right in ((whole, 0, highest), (detail, lowest, 2 * free)):
+            frequencies = np.sort([free, *np.linspace(left, right, 801)])
             bounds = [estimate.entrainment(omega) for omega in frequencies]
             ax.plot(frequencies, bounds, "--", color=VERMILION, label="estimate", gid="estimate")
             for gid, rows in curves:
@@ -126,9 +126,10 @@ def entrainment(page: Figure, values: Values) -> None:
                 ax.plot(*rows.T, color=colour, label=name, gid=gid)
             instant(ax, free)
             label(ax, r"$\omega_n$", free, 1, (3, -3), xycoords=ax.get_xaxis_transform())
-            ax.set(xlim=ends, xlabel=r"$\omega$", ylabel="" if estimate.rectified else "$A$")
+            ax.set(xlim=(left, right), xlabel=r"$\omega$", ylabel="" if estimate.rectified else "$A$")
         torus = np.concatenate([rows for gid, rows in curves if gid == "torus"])
-        point(detail, *torus[np.nanargmin(torus[:, 0])], "1:1", (3, -3), gid="resonance", markersize=3)
+        omega, amplitude = torus[np.nanargmin(torus[:, 0])]
+        point(detail, omega, amplitude, "1:1", (3, -3), gid="resonance", markersize=3)
         whole.set_title(f"{kind} input")
         if estimate.rectified:
             level(whole, math.pi * values["c"], r"$\pi c$")
