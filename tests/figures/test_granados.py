@@ -174,7 +174,7 @@ def test_the_colour_of_a_plane_is_the_period_found_by_iteration(drawn, name, per
     for ax, T in zip(figure.axes, periods, strict=False):
         (fill,) = (collection for collection in ax.collections if collection.get_gid() == "regions")
         regions = list(zip(fill.get_paths(), fill.get_array(), strict=True))
-        for d in random.uniform(0.1, 0.95, 20):
+        for d in random.uniform(0.1, 0.95, 30):
             inverse = random.uniform(0.15, 1) * d * min(3.5, 3 * T)
             colours = [period for path, period in regions if path.contains_point((d, inverse))]
             period, spikes = settled_orbit(T, d, 1 / inverse)
