@@ -1,18 +1,29 @@
 """The regions of a parameter plane in which periodic orbits are stable, with their edges continued as curves."""
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from continuation.branches import Branch, Findings, Region
 from continuation.engine import MARK
 from continuation.shooting.edges import Edge
+from continuation.shooting.ladder import UNRESOLVED, stretches
 from continuation.shooting.plane import Plane
 from continuation.shooting.prospecting import Prospector
-from continuation.shooting.reporting import INTERRUPTED, described, shortfalls, special_point, unfinished
-from continuation.shooting.shooter import End
+from continuation.shooting.reporting import (
+    INTERRUPTED,
+    UNRESOLVED_WARNING,
+    described,
+    shortfalls,
+    special_point,
+    unfinished,
+)
+from continuation.shooting.shooter import Curve, End
 from maps.words import Name
-from systems.jit import Floats
+from systems.jit import Floats, Integers
 from systems.model import Model
 from systems.progress import Progress, silent
 
@@ -52,19 +63,16 @@ def tongues(
 def _add_region(findings: Findings, plane: Plane, key: Name) -> None:
     prospector, shooter, name = plane.prospector, plane.shooter, plane.names[key]
     first, corners = len(findings.branches), list[tuple[Floats, int]]()
-    for index, edge in enumerate(plane.outer_edges(key), first):
-        findings.branches.append(_branch(prospector, edge, name))
-        findings.warnings += unfinished(prospector, f"{edge.kind} curve", name, edge.ends)
-        marks = [edge.curve.cycle(row) for row in edge.rows[edge.curve.events[edge.rows] == MARK]]
-        for cycle in marks:
-            findings.links.append((len(findings.special), index))
-            findings.special.append(special_point(prospector, "mark", edge.kind, index, cycle, name))
-        for end, point in zip(edge.ends, edge.points[[0, -1]], strict=True):
+    for edge in plane.outer_edges(key):
+        start = len(findings.branches)
+        _add_edge(findings, prospector, edge, name)
+        for end, point, index in zip(edge.ends, edge.points[[0, -1]], (start, len(findings.branches) - 1), strict=True):
             if (kind := _kind_of(end)) in POINTS:
                 number = next((k for known, k in corners if np.abs(known - point).max() < SAME_CORNER), None)
                 if number is None:
                     corners.append((point, number := len(findings.special)))
-                    findings.special.append(special_point(prospector, kind, edge.kind, index, end.cycle, name))
+                    on = findings.branches[index].kind
+                    findings.special.append(special_point(prospector, kind, on, index, end.cycle, name))
                 findings.links.append((number, index))
     rings, is_sure = plane.outline(key)
     if not is_sure:
@@ -75,17 +83,29 @@ def _add_region(findings: Findings, plane: Plane, key: Name) -> None:
     )
 
 
-def _branch(prospector: Prospector, edge: Edge, name: Name) -> Branch:
-    curve, variables = edge.curve, prospector.shooter.system.model.variables
-    unknowns = curve.unknowns[edge.rows]
-    points = {
+def _add_edge(findings: Findings, prospector: Prospector, edge: Edge, name: Name) -> None:
+    """As a branch with its marks, or as several if a long period takes over along it."""
+    curve, parts = edge.curve, stretches(edge.curve, edge.rows, edge.kind)
+    ends = [_kind_of(edge.ends[0]), *["long-period"] * (len(parts) - 1), _kind_of(edge.ends[1])]
+    for (kind, rows), both_ends in zip(parts, pairwise(ends), strict=True):
+        index, points = len(findings.branches), _columns(prospector, curve, rows, name)
+        findings.branches.append(Branch(kind, points, both_ends, name.rotation, name.word, name.length))
+        for row in rows[curve.events[rows] == MARK]:
+            findings.links.append((len(findings.special), index))
+            findings.special.append(special_point(prospector, "mark", kind, index, curve.cycle(row), name))
+        if kind != "long-period" and UNRESOLVED in curve.events[rows]:
+            findings.warnings.append(f"The {kind} curve of {described(name)} {UNRESOLVED_WARNING}")
+    findings.warnings += unfinished(prospector, f"{edge.kind} curve", name, edge.ends)
+
+
+def _columns(prospector: Prospector, curve: Curve, rows: Integers, name: Name) -> dict[str, NDArray[Any]]:
+    variables, unknowns = prospector.shooter.system.model.variables, curve.unknowns[rows]
+    return {
+        **dict(zip(prospector.names, unknowns.T[-2:].copy(), strict=True)),
         **dict(zip(variables, unknowns.T[: len(variables)].copy(), strict=True)),
-        "period": curve.notes[edge.rows, -1] * (name.length / curve.start.name.length),
+        "period": curve.notes[rows, -1] * (name.length / curve.start.name.length),
         "stable": np.ones(len(unknowns), dtype=bool),
     }
-    points = {**dict(zip(prospector.names, unknowns.T[-2:].copy(), strict=True)), **points}
-    first, last = map(_kind_of, edge.ends)
-    return Branch(edge.kind, points, (first, last), name.rotation, name.word, name.length)
 
 
 def _kind_of(end: End) -> str:

@@ -34,6 +34,8 @@ LOOKS = {
     "homoclinic": Look("homoclinic", "Hom", INDIGO, "*", dashed=True),
     "heteroclinic": Look("heteroclinic", "Het", MOSS, "*", dashed=True),
     "snic": Look("saddle-node on a cycle", "SNIC", SKY, "h"),
+    "long-period": Look("infinite period", "", INDIGO, dashed=True),
+    "canard": Look("canard explosion", "", MOSS, dashed=True),
     "border": Look("border", "BC", INK, "P"),
     "graze": Look("graze", "G", WINE, "X"),
     "cusp": Look("cusp", "CP", marker="^"),

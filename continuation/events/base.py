@@ -113,7 +113,7 @@ class OrbitFamily(ABC):
     def trackers(self) -> list[Tracker]:
         trackers = trackers_for(self.system, self.task)
         for tracker in trackers if self.is_slice and not self.system.equations.discrete else ():
-            tracker.largest_multiplier = WILD
+            tracker.stops = tracker.stops._replace(largest_multiplier=WILD)
         return trackers
 
     @property

@@ -6,13 +6,15 @@ import numpy as np
 
 from continuation.equilibria.curve_family import STEADY
 from continuation.events import courses, starts
-from continuation.events.base import FIRST_STEP, SAME_PLACE, OrbitFamily, Path, Start, is_stable
+from continuation.events.base import FIRST_STEP, SAME_PLACE, OrbitFamily, Path, Spot, Start, is_stable
 from continuation.events.bifurcations import BRANCH, annotate, born_at
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline, outline
+from continuation.events.loops import loop_at
 from continuation.events.tracker import Tracker, tangent_of
 from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Trace
+from continuation.shooting.conditions import LIMIT
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.shooter import End
 from maps.settling import Cells
@@ -113,6 +115,10 @@ class Orbits(OrbitFamily):
                 self._queue_doubled(start, row.cycle)
             elif row.kind == "branch-point":
                 self._queue_crossing(start, row.cycle)
+        if done.end.kind == "long-period" and (loop := loop_at(tracker, self.task, done.end.cycle)):
+            last, done.end = done.rows[-1], done.end._replace(kind=loop.kind)
+            loop.solution = Spot(tracker, last.cycle, None if loop.kind == "snic" else LIMIT)
+            last.kind, last.landmark = loop.kind, loop
         if tracker.is_margin(done.end.condition):
             self._cross_border(start, done)
 

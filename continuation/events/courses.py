@@ -27,6 +27,7 @@ class Outline(NamedTuple):
 
 def _pieces(tracker: Tracker, cycle: Cycle) -> Pieces:
     """A flow's orbit as polynomials, from the start of its first leg."""
+    cycle = cycle.reached or cycle
     system, legs, flow = tracker.system, cycle.legs, tracker.flow
     ends, parts = legs.nodes[:, -1], []
     starts = np.roll(ends - legs.laps * cycle.period / cycle.name.length, 1) if tracker.code.forced else 0 * ends

@@ -10,13 +10,16 @@ from continuation.events.base import SAME_PLACE, OrbitFamily, Path, Spot, Start,
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline
 from continuation.events.degeneracies import annotate, heading, kind_of
+from continuation.events.loops import loop_curve, saddle_of
 from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.events.walks import Row, Walk, inside
-from continuation.family import Landmark, Seed, Task, Trace
-from continuation.shooting.conditions import FOLD
+from continuation.family import Landmark, Seed, Task, Trace, place_of
+from continuation.shooting.conditions import FOLD, LIMIT
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.ladder import UNRESOLVED
 from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.outlines import nearest_on
+from continuation.shooting.reporting import UNRESOLVED_WARNING
 from continuation.shooting.shooter import hold
 from systems.jit import Floats
 from systems.system import System
@@ -56,7 +59,14 @@ class OrbitCurves(OrbitFamily):
             self.task.warn(f"Period doublings were followed to a depth of {self.depth}. Raise doublings to go further.")
         tracker = next(t for t in self.trackers if t.stroboscope.section == spot.tracker.stroboscope.section)
         cycle = replace(spot.cycle, parameters=self.task.parameters_at(landmark), tangent=None)
-        for found in () if spot.condition is None else self._solutions(tracker, cycle, spot.condition):
+        if spot.condition is None:
+            return
+        if cycle.foot and cycle.reached:
+            axis = self.task.names.index(spot.tracker.system.free[0])
+            foot, reached = (_placed(other, cycle.parameters, axis) for other in (cycle.foot, cycle.reached))
+            yield Start(tracker, replace(cycle, foot=foot, reached=reached), LIMIT)
+            return
+        for found in self._solutions(tracker, cycle, spot.condition):
             if self.knows(Seed(found)):
                 return
             if onward := inside(tracker, found.cycle, found.along):
@@ -77,6 +87,8 @@ class OrbitCurves(OrbitFamily):
                 "Narrow the ranges, or raise max_steps."
             )
             return None
+        if start.along == LIMIT:
+            return self._follow_loops(start)
         queued = len(self.queue)
         rows, (first, last) = self.explore(start)
         # Beside a degenerate corner a known curve may have gone unrecognised.
@@ -93,7 +105,19 @@ class OrbitCurves(OrbitFamily):
         corners = self._corners_beyond(start, path) if start.tracker.is_margin(start.along) else []
         trace = self.report(path, start.cycle)
         trace.landmarks += corners
+        if any(row.event == UNRESOLVED for row in rows):
+            self.task.warn(f"Branch {len(self.task.traces)} ({path.kind}) {UNRESOLVED_WARNING}")
         return trace
+
+    def _follow_loops(self, start: Start) -> Trace | None:
+        tracker, cycle = start.tracker, start.cycle
+        if not (loop := saddle_of(tracker, cycle)) or not (walks := loop_curve(tracker, self.task, cycle)):
+            place = place_of(self.task.named(cycle.parameters))
+            self.task.warn(f"The curve of loops through {place} could not be followed.")
+            return None
+        back, ahead = walks
+        path = Path(tracker, loop[0], [*back.rows[:0:-1], *ahead.rows], (back.end.kind, ahead.end.kind))
+        return self.report(path, cycle)
 
     def landmark(self, tracker: Tracker, row: Row, on: str) -> Landmark:
         """Two borders or grazes that meet tangentially place their corner only roughly, each in its own way."""
@@ -183,6 +207,9 @@ class OrbitCurves(OrbitFamily):
 
     def _holds(self, path: Path, start: Start) -> bool:
         tracker, cycle = path.tracker, start.cycle
+        if LIMIT in (start.along, path.rows[0].along):
+            is_alike = start.along == path.rows[0].along and tracker is start.tracker
+            return is_alike and path.rows[0].cycle.name == cycle.name and self._passes(path, cycle)
         if path.kind != kind_of(start.tracker, start.along) or not self._passes(path, cycle):
             return False
         axis = int(np.abs(heading(start.tracker, cycle)).argmax())
@@ -195,6 +222,11 @@ class OrbitCurves(OrbitFamily):
             if offset < slack * SAME_PLACE and abs(known.period / cycle.period - 1) < slack * SAME_PERIOD:
                 return True
         return False
+
+
+def _placed(cycle: Cycle, point: Floats, axis: int) -> Cycle:
+    """An orbit of a slice along an axis, with the other parameter of a point on that slice."""
+    return replace(cycle, parameters=np.where(np.arange(2) == axis, cycle.parameters[0], point), tangent=None)
 
 
 def _rank(landmark: Landmark) -> int:

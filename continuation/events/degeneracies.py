@@ -7,6 +7,7 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from continuation.engine import STEP
 from continuation.events.bifurcations import comes_off_circle, crossing, insert, is_readable, is_repeat
@@ -62,10 +63,10 @@ def heading(tracker: Tracker, cycle: Cycle) -> Floats:
     return tangent_of(cycle)[-2:] / tracker.ranges
 
 
-def criticality(tracker: Tracker, flip: Cycle, shares: tuple[float, ...] = (1.0, 2.0)) -> float:
+def criticality(tracker: Tracker, flip: Cycle, shares: tuple[float, ...] = (0.6, 1.0, 1.4)) -> float:
     """How a doubled orbit's branch bends away from a flip curve, to its left or right. NaN if there is none.
 
-    At amplitude a the branch lies k a^2 + O(a^4) from the curve, and two amplitudes remove the second term.
+    At amplitude a the branch lies k a^2 + O(a^4) from the curve, and each further amplitude removes one more term.
     """
     if (direction := tracker.splitting(flip)) is None:
         return math.nan
@@ -76,7 +77,7 @@ def criticality(tracker: Tracker, flip: Cycle, shares: tuple[float, ...] = (1.0,
         if (found := tracker.step(twice, direction, amplitude, hold(1 - axis))) is None:
             return math.nan
         bends.append((found.cycle.parameters - flip.parameters) / tracker.ranges @ normal / amplitude**2)
-    return float(bends[0] + (bends[0] - bends[-1]) / 3)
+    return float(polynomial.polyfit(np.square(shares), bends, len(shares) - 1)[0])
 
 
 def _roots(

@@ -10,7 +10,7 @@ from continuation.events.bifurcations import BRANCH
 from continuation.events.tracker import MOST_RESETS, REAL, Tracker, tangent_of
 from continuation.family import Landmark, Task
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.legs import ARRIVAL, DURATION
+from continuation.shooting.legs import ARRIVAL, DURATION, PARAMETERS
 from continuation.shooting.shooter import Solved
 from maps.settling import Cells
 from maps.stroboscope import Effort
@@ -244,5 +244,5 @@ def at_rest(neighbour: Cycle, landmark: Landmark) -> Cycle:
     period = landmark.period or neighbour.period
     nodes = neighbour.legs.nodes * (period / neighbour.period)
     nodes[:, :-1] = list(landmark.state.values())
-    unknowns = np.concatenate([nodes.ravel(), [*landmark.parameters.values(), 0.0]])
+    unknowns = np.concatenate([nodes.ravel(), [*landmark.parameters.values(), 0.0][:PARAMETERS]])
     return replace(neighbour.at(unknowns), multipliers=neighbour.multipliers, period=period)

@@ -12,7 +12,7 @@ from scipy.optimize import brentq
 from continuation.family import Options, Task
 from continuation.shooting.cycles import Cycle, joined, legs_of
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.shooter import Shooter, Solved
+from continuation.shooting.shooter import AT_MARGINS, Shooter, Solved
 from maps.stroboscope import Effort, Record, Stroboscope
 from systems.flow.state import SECTION, Outcome
 from systems.jit import Floats
@@ -48,6 +48,7 @@ class Tracker(Shooter):
             tolerance=tolerance, budget=task.options.max_steps, smallest_step=SMALLEST_STEP
         )
         self.tick = task.tick
+        self.stops = AT_MARGINS
         self.allowance = np.inf  # of `work`
         self.flow = stroboscope.new_flow()  # for drawing orbits
 

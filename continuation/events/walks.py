@@ -12,7 +12,9 @@ from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
 from continuation.family import Landmark
 from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.ladder import finished, is_unobstructed, may_crawl
 from continuation.shooting.legs import ARRIVAL, PARAMETERS
+from continuation.shooting.limits import STILL, has_slowed, limit_of
 from continuation.shooting.outlines import nearest_on
 from continuation.shooting.shooter import End
 
@@ -22,7 +24,6 @@ SHALLOW = 0.05  # an arrival this slow may be what stalled the engine
 TANGENTIAL = 1e-4  # and one this slow is a graze, wherever the engine stalled
 SINGULAR = 1e-2  # A multiplier this near 1 may mean that another branch crosses.
 HOPS = (1e-4, 1e-3)
-GROWTH, STILL = 1.05, 1e-3  # of the period, and meanwhile of the parameters
 FAR = 1e3  # times the variables' sizes: a curve that is lost this far out was on its way to infinity
 ON_KINK = 1e-6
 CLOSES = 1e-5
@@ -66,8 +67,11 @@ def _stretch(tracker: Tracker, start: Cycle, along: int, first_step: float, budg
     control = tracker.control._replace(first_step=first_step, budget=budget)
     if _has_corners(tracker, along):
         control = control._replace(smallest_step=CORNER_STEP, first_step=max(first_step, 4 * CORNER_STEP))
-    if (curve := tracker.follow(start, along, row, FORWARD, False, control)) is None:
+    stops = tracker.stops._replace(crawling=may_crawl(tracker, along) and budget > BACKTRACK)
+    if (curve := tracker.follow(start, along, row, FORWARD, stops, control)) is None:
         return None
+    if stops.crawling:
+        curve = finished(tracker, curve, tracker.stops)
     events = enumerate(curve.events.tolist())
     return Walk([Row(curve.cycle(k), along, e, "mark" if e == MARK else None) for k, e in events], curve.ends[1])
 
@@ -168,7 +172,7 @@ def _cut_past_a_kink(tracker: Tracker, done: Walk) -> Walk | None:
     last, section = done.rows[-1], tracker.stroboscope.section
     if not (tracker.code.kinked and tracker.is_uneventful(last.cycle) and FOLD < last.along < 0):
         return None
-    if done.end.kind != "stalled" or _has_slowed(tracker, done.rows):
+    if done.end.kind != "stalled" or has_slowed(tracker, [row.cycle for row in done.rows]):
         return None
     direction = np.zeros(len(last.cycle.unknowns))
     direction[section] = np.sign(tangent_of(last.cycle)[section]) * tracker.scales[section]
@@ -256,7 +260,10 @@ def _concluded(tracker: Tracker, done: Walk) -> Walk:
         return replace(done, end=End("stalled", last.cycle))
     if done.end.kind in ("stalled", "budget") and _is_far(tracker, last.cycle):
         return replace(done, end=End("unbounded", last.cycle))
-    if done.end.kind == "stalled" and _has_slowed(tracker, done.rows):
+    cycles = [row.cycle for row in done.rows if row.event == STEP and row.adjoins(last)] or [last.cycle]
+    if done.end.kind == "long-period" or (done.end.kind == "stalled" and has_slowed(tracker, cycles)):
+        if FOLD < last.along < 0:
+            last.cycle = limit_of(tracker, cycles)
         return replace(done, end=End("long-period", last.cycle))
     if tracker.is_uneventful(last.cycle):
         return replace(done, end=End("stalled", last.cycle)) if _arrives_flat(tracker, done.end) else done
@@ -271,15 +278,6 @@ def _is_far(tracker: Tracker, cycle: Cycle) -> bool:
     return bool((np.abs(cycle.state) > FAR * tracker.scales).any())
 
 
-def _has_slowed(tracker: Tracker, rows: list[Row]) -> bool:
-    """Whether the period grows while the parameters stand still. Shooting loses its digits as it nears a saddle."""
-    last = rows[-1].cycle
-    earlier = next((row.cycle for row in rows[::-1] if row.cycle.period * GROWTH < last.period), None)
-    if earlier is None or not tracker.code.autonomous:
-        return False
-    return bool(np.abs((last.parameters - earlier.parameters) / tracker.ranges).max() < STILL)
-
-
 def inside(tracker: Tracker, cycle: Cycle, along: int) -> Cycle | None:
     """An ordinary point of a curve, a few steps from one that may be at its very end."""
     for start in (cycle, reverse(cycle)):
@@ -291,4 +289,4 @@ def inside(tracker: Tracker, cycle: Cycle, along: int) -> Cycle | None:
             found = tracker.step(start, chord, 0.618, along)
             if found and found.margin > -100 * REAL and tracker.is_within(found.cycle):
                 return found.cycle
-    return None
+    return cycle if may_crawl(tracker, along) and is_unobstructed(tracker, cycle) else None

@@ -8,7 +8,7 @@ import numpy as np
 from continuation.shooting.algebra import Condensed
 from continuation.shooting.critical import Critical
 from continuation.shooting.legs import FIRST_TRIPLE, PARAMETERS, STEPS_PER_LEG, Shot
-from continuation.shooting.problem import Path, Shooting
+from continuation.shooting.problem import Path, Shooting, Stops
 from maps.returns import Legs
 from maps.stroboscope import Stroboscope
 from systems.flow.build import guard_rates, readers
@@ -45,9 +45,7 @@ class Bench:
         self._problems: dict[int, Shooting] = {}
         self._criticals: dict[int, Critical] = {}
 
-    def problem(
-        self, legs: Legs, needs: Needs, condition: int, level: float, stops_unstable: bool, largest_multiplier: float
-    ) -> Shooting:
+    def problem(self, legs: Legs, needs: Needs, condition: int, level: float, stops: Stops) -> Shooting:
         """The problem for an itinerary. The next call overwrites its arrays."""
         count = len(legs.laps)
         if count not in self._problems:
@@ -60,8 +58,7 @@ class Bench:
             path=self._path(PATH_ROOM if needs.path else 1, 2 * (legs.nodes.size + PARAMETERS) + len(blank.notes)),
             condition=condition,
             level=level,
-            stops_unstable=stops_unstable,
-            largest_multiplier=largest_multiplier,
+            stops=stops,
         )
 
     def _path(self, rows: int, width: int) -> Path:
@@ -98,7 +95,7 @@ class Bench:
             notes=np.empty(2 * n + 1),
             condition=0,
             level=0.0,
-            stops_unstable=False,
+            stops=Stops(False),
         )
 
     def _blank_shot(self, flow: Flow, legs: Legs, scales: Floats) -> Shot:
@@ -117,6 +114,7 @@ class Bench:
             step_counts=np.empty(count, dtype=np.int64),
             kink_crossings=np.empty(guards, dtype=np.int64),
             kink_nearest=np.zeros((guards, 3)),
+            slowest=np.empty(n + 1),
             work=self.work,
             watches_kinks=self._watches_kinks,
         )

@@ -10,17 +10,21 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.optimize import minimize_scalar
 
-from continuation.engine import STEP
+from continuation.engine import STEP, Point, between
 from continuation.shooting.conditions import FLIP, FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.shooter import Curve, End, Shooter, hold
+from continuation.shooting.shooter import AT_MARGINS, Curve, End, Shooter, hold
 from continuation.shooting.spans import named_end
 from systems.flow.state import Outcome
 from systems.jit import Floats
 
 AMPLITUDE = 1e-2  # of a child that shows how it is born, in the variables' scales, if its parent has length 1
+SHARES = 0.2 ** np.arange(9)  # of that, which are tried in turn
+BISECTIONS = 5
+STEPS_TO_PARENT = 30
 NEUTRAL = 1e-9  # A child's test of stability this near zero has no sign.
 OFFSETS = np.array([-1.0, -0.7, -0.4, 0.4, 0.7, 1.0])  # At the reversal itself the equations are singular.
 RETRACES = 1e-4  # At a cusp the way back parts from the way there by more than this share of its length.
@@ -43,29 +47,44 @@ def cut_where_born_unstable(shooter: Shooter, curve: Curve) -> Cut:
     for side, beyond in ((1, unstable[unstable > kept][:1]), (0, unstable[unstable < kept][-1:])):
         for row in beyond.tolist():
             last = int(stable[stable < row][-1] if side else stable[stable > row][0])
-            parent = curve.cycle(last)
+            parent = _last_born_stable(shooter, curve.cycle(last), curve.cycle(row), curve.condition)
             fold, turn = _fold_near(shooter, parent, curve.condition)
             guess = turn and parent.at(np.append(parent.unknowns[:-PARAMETERS], turn.parameters))
             if fold and guess and (corner := shooter.solve(guess, curve.condition, _along(shooter, parent))):
                 cut = _ended(cut, side, last, corner.cycle, curve.condition, End("cycle-fold", fold, FOLD))
+            else:
+                cut = _ended(cut, side, last, parent, None, None)
     return cut
 
 
 def cut_where_retraced(shooter: Shooter, curve: Curve) -> Cut:
     """The stretch of a curve of folds, around its origin, before it meets a parent and turns back."""
-    headings, cut = curve.tangents[:, -PARAMETERS:] / shooter.ranges, Cut(curve)
-    turns = np.flatnonzero((headings[:-1] * headings[1:]).sum(axis=1) < 0)
-    for side, rows in ((1, turns[turns >= curve.origin]), (0, turns[turns < curve.origin][::-1] + 1)):
-        for row in rows.tolist():
-            last = curve.cycle(row)
-            chord = curve.unknowns[row + 2 * side - 1] - last.unknowns
-            rough = _reversal(shooter, last.at(last.unknowns + chord / 2), chord, np.inf)
-            reach = AMPLITUDE / last.name.length * chord / np.sqrt(chord**2 @ shooter.weights(last))
-            if turn := rough and _reversal(shooter, rough, reach, RETRACES):
-                parent = named_end(shooter, End("cycle-fold", turn, FOLD), 1 - _along(shooter, last))
-                cut = _ended(cut, side, row, turn, parent.condition, parent if parent.condition != FOLD else None)
-                break
+    cut = Cut(curve)
+    for side in (1, 0):
+        if found := _first_parent(shooter, curve, side):
+            row, turn, parent = found
+            cut = _ended(cut, side, row, turn, parent.condition, parent if parent.condition != FOLD else None)
     return cut
+
+
+def _first_parent(shooter: Shooter, curve: Curve, side: int) -> tuple[int, Cycle, End] | None:
+    """On one side of a fold curve's origin: the last row before it meets a parent, the orbit there, and the parent."""
+    headings = curve.tangents[:, -PARAMETERS:] / shooter.ranges
+    turns = np.flatnonzero((headings[:-1] * headings[1:]).sum(axis=1) < 0)
+    for row in (turns[turns >= curve.origin] if side else turns[turns < curve.origin][::-1] + 1).tolist():
+        last = curve.cycle(row)
+        rough, chord = _rough_reversal(shooter, curve, row - 1 + side)
+        reach = AMPLITUDE / last.name.length * chord / np.sqrt(chord**2 @ shooter.weights(last))
+        turn = _reversal(shooter, rough, reach)
+        parent = named_end(shooter, End("cycle-fold", turn or rough, FOLD), 1 - _along(shooter, last))
+        if turn or parent.condition != FOLD:
+            return row, turn or rough, parent
+    if curve.ends[side].kind == "stalled" and len(curve.events) > 1:  # The equations are singular at the parent.
+        last = curve.ends[side].cycle
+        parent = named_end(shooter, End("cycle-fold", last, FOLD), 1 - _along(shooter, last))
+        if parent.condition != FOLD:
+            return len(curve.events) - 2 if side else 1, last, parent
+    return None
 
 
 def _along(shooter: Shooter, cycle: Cycle) -> int:
@@ -80,7 +99,7 @@ def _ended(cut: Cut, side: int, last: int, corner: Cycle, birth: int | None, onw
     rows = np.array([*range(last + 1), last] if side else [last, *range(last, len(curve.events))])
     unknowns, notes, events, ends = curve.unknowns[rows], curve.notes[rows], curve.events[rows], list(curve.ends)
     unknowns[-side], notes[-side, -1], events[-side] = corner.unknowns, corner.period, STEP
-    ends[side] = End("generalized-flip" if birth == FLIP else "corner", corner)
+    ends[side] = End("generalized-flip" if birth == FLIP else "corner" if birth else "stalled", corner)
     origin = int(np.clip(curve.origin - (0 if side else last - 1), 0, len(rows) - 1))
     shorter = Curve(curve.start, curve.condition, unknowns, curve.tangents[rows], notes, events, origin, tuple(ends))
     return Cut(shorter, (cut.onward[0], onward) if side else (onward, cut.onward[1]))
@@ -95,12 +114,17 @@ def _departure(shooter: Shooter, parent: Cycle, condition: int) -> tuple[Cycle, 
     if record.outcome != Outcome.FINE or not np.isfinite(monodromy).all():
         return None
     shift = AMPLITUDE / length * shooter.scales * np.linalg.svd(monodromy - multiplier * np.eye(n))[2][-1]
-    same, moved = (shooter.guess(parent.parameters, record.points[0] + k * shift, times * length) for k in (0, 1))
-    if same is None or moved is None or not moved.has_itinerary_of(same):
+    if (same := shooter.guess(parent.parameters, record.points[0], times * length)) is None:
         return None
-    change = moved.legs.nodes - same.legs.nodes
-    change[:, :n] -= shooter.stroboscope.is_angle * shooter.scales * np.round(change[:, :n] / shooter.scales)
-    return same, np.append(change, np.zeros(PARAMETERS))
+    for share in SHARES:  # A sensitive orbit changes far more on its way than at its start.
+        moved = shooter.guess(parent.parameters, record.points[0] + share * shift, times * length)
+        if moved is not None and moved.has_itinerary_of(same):
+            change = moved.legs.nodes - same.legs.nodes
+            change[:, :n] -= shooter.stroboscope.is_angle * shooter.scales * np.round(change[:, :n] / shooter.scales)
+            change = np.append(change, np.zeros(PARAMETERS))
+            if change**2 @ shooter.weights(same) < (2 * AMPLITUDE / length) ** 2:
+                return same, change
+    return None
 
 
 def _stability(shooter: Shooter, parent: Cycle, condition: int) -> float:
@@ -110,18 +134,40 @@ def _stability(shooter: Shooter, parent: Cycle, condition: int) -> float:
     return float(np.sign(child.stability)) if child and abs(child.stability) > NEUTRAL else 0.0
 
 
+def _last_born_stable(shooter: Shooter, stable: Cycle, unstable: Cycle, condition: int) -> Cycle:
+    """Roughly, between two points of the parent's curve."""
+    for _ in range(BISECTIONS):
+        middle = shooter.step(stable, unstable.unknowns - stable.unknowns, 0.5, condition)
+        if middle is None or not (sign := _stability(shooter, middle.cycle, condition)):
+            break
+        stable, unstable = (middle.cycle, unstable) if sign > 0 else (stable, middle.cycle)
+    return stable
+
+
 def _fold_near(shooter: Shooter, parent: Cycle, condition: int) -> tuple[Cycle | None, Cycle | None]:
     """A fold of the child near a change in how it is born, and that change itself."""
     departure = _departure(shooter, parent, condition)
     fold = departure and shooter.step(*departure, 1.0, FOLD)
     if not (departure and fold):
         return None, None
-    change = departure[1]
-    return fold.cycle, _reversal(shooter, fold.cycle.at(fold.cycle.unknowns - change), change, RETRACES)
+    control = shooter.control._replace(first_step=AMPLITUDE / parent.name.length / 2, budget=STEPS_TO_PARENT)
+    inwards = -shooter.weights(fold.cycle) * departure[1]
+    curve = shooter.follow(fold.cycle, FOLD, inwards, np.ones(1), AT_MARGINS, control)
+    found = curve and _first_parent(shooter, curve, 1)
+    return fold.cycle, found[1] if found else None
 
 
-def _reversal(shooter: Shooter, centre: Cycle, reach: Floats, parting: float) -> Cycle | None:
-    """Where a curve of folds stands still in the plane, within `reach` of a guess: interpolated from both sides."""
+def _rough_reversal(shooter: Shooter, curve: Curve, row: int) -> tuple[Cycle, Floats]:
+    """Where the cubic through a row and the next stands still in the plane, and the chord between the two."""
+    a, b = (Point(curve.unknowns[k], curve.tangents[k], curve.notes[k], None) for k in (row, row + 1))
+    before, chord = curve.cycle(row), b.u - a.u
+    length, heading = float(np.sqrt(chord**2 @ shooter.weights(before))), a.tangent[-PARAMETERS:] / shooter.ranges**2
+    found = minimize_scalar(lambda s: -between(a, b, length, s)[-PARAMETERS:] @ heading, bounds=(0, 1))
+    return replace(before.at(between(a, b, length, found.x)), period=before.period), chord
+
+
+def _reversal(shooter: Shooter, centre: Cycle, reach: Floats) -> Cycle | None:
+    """Where a curve of folds turns back on itself, within `reach` of a guess: interpolated from both sides."""
     folds = [fold.cycle for offset in OFFSETS if (fold := shooter.step(centre, reach, offset, FOLD))]
     if len(folds) < len(OFFSETS):
         return None
@@ -130,7 +176,7 @@ def _reversal(shooter: Shooter, centre: Cycle, reach: Floats, parting: float) ->
     roots = polynomial.polyroots(polynomial.polyder((place * place[2].conjugate()).real))
     root = roots[np.abs(roots).argmin()]
     second, third = (polynomial.polyval(root.real, polynomial.polyder(place, order)) for order in (2, 3))
-    if root.imag or abs(root) > 1 or abs((third / second).imag) > parting:
+    if root.imag or abs(root) > 1 or abs((third / second).imag) > RETRACES:
         return None
     period, *unknowns = polynomial.polyval(root.real, series)
     return replace(centre.at(np.array(unknowns)), period=period)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 HOLD_FIRST, HOLD_SECOND, FOLD, FLIP, TORUS = -1, -2, -3, -4, -5
 ESCAPE = -6  # The orbit is FAR away: in a piecewise-linear map that is how a multiplier reaches 1.
 CROSSING = -7  # A multiplier is 1, and two branches of orbits cross.
+LIMIT = -8  # The branch runs out, as at an infinite period. That is no equation: see `ladder`.
 
 NEAR_CIRCLE = 1e-5  # A multiplier's test function that is this small may owe its sign to Newton's last correction,
 UNMOVED = 1e-13  # unless that was as small as this.

@@ -13,7 +13,7 @@ from systems.jit import Floats
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """A periodic orbit, or a guess at one. The last three fields are known once it has been corrected."""
+    """A periodic orbit, or a guess at one. The fields with defaults are known once it has been corrected."""
 
     legs: Legs
     parameters: Floats  # always two
@@ -22,6 +22,8 @@ class Cycle:
     multipliers: np.ndarray | None = None  # largest first
     period: float = np.nan
     tangent: Floats | None = None  # along the curve that it was found on
+    foot: "Cycle | None" = None  # If this is the limit of a branch: an orbit of that branch, well clear of it,
+    reached: "Cycle | None" = None  # and the last one, if its parameters are not quite the limit's.
 
     @property
     def unknowns(self) -> Floats:

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from continuation.shooting.births import Cut, cut_where_born_unstable, cut_where_retraced
-from continuation.shooting.conditions import CROSSING, ESCAPE, FOLD
+from continuation.shooting.conditions import CROSSING, ESCAPE, FOLD, LIMIT
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.ladder import BLURRED, finished, limit_curve, may_crawl
 from continuation.shooting.outlines import JOINED, nearest_on
+from continuation.shooting.problem import Stops
 from continuation.shooting.shooter import NOISE, Curve, End, Shooter
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads
@@ -70,10 +72,21 @@ class Edge:
         distances, segments = nearest_on(self.points, points)
         return bool(np.all((distances < slack) & ((segments * headings).sum(axis=1) > 0)))
 
+    def covers(self, other: "Edge") -> bool:
+        lengths = np.cumsum(np.hypot(*np.diff(other.points, axis=0).T))
+        rows = np.searchsorted(lengths, lengths[-1] * np.array([0.05, 0.25, 0.5, 0.75, 0.95]))
+        headings = other.points[rows + 1] - other.points[rows]
+        return self.passes(other.points[rows] + headings / 2, headings, min(2 * ON_CURVE, 0.1 * other.length))
+
+
+def _may_be_alike(a: str, b: str) -> bool:
+    kinds = {a, b}
+    return a == b or (not kinds.isdisjoint(BLURRED) and kinds <= {*BLURRED, "cycle-fold", "flip"})
+
 
 def edge_at(end: End) -> int | None:
     """The condition of the edge that passes through an end, if one does."""
-    return ESCAPE if end.kind == "unbounded" else end.condition
+    return LIMIT if end.cycle.foot else ESCAPE if end.kind == "unbounded" else end.condition
 
 
 def _may_be_a_pinch(lead: Lead) -> bool:
@@ -153,22 +166,16 @@ class Edges:
         if lead.heading is None or not known:
             return len(known) >= MOST_EDGES or (_may_be_a_pinch(lead) and self._is_closed(lead))
         point = self.scaled(lead.cycle.parameters)[None]
-        return any(edge.kind == lead.kind and edge.passes(point, lead.heading, ON_CURVE) for edge in known)
+        return any(_may_be_alike(edge.kind, lead.kind) and edge.passes(point, lead.heading, ON_CURVE) for edge in known)
 
     def _add(self, edge: Edge) -> bool:
         if edge.length < NO_LENGTH:
             return False
         known = self.of[key_of(self.shooter, edge.name)]
-        if not any(other.kind == edge.kind and other.runs_with(edge) for other in known):
-            known.append(edge)
-            return True
-        rows = (len(edge.points) - 1) * np.array([1, 2, 3]) // 4
-        headings = edge.points[rows + 1] - edge.points[rows]
-        probes, slack = edge.points[rows] + headings / 2, min(2 * ON_CURVE, 0.1 * edge.length)
-        moving = np.hypot(*headings.T) > 1e-3 * NO_LENGTH
-        if any(other.kind == edge.kind and other.passes(probes[moving], headings[moving], slack) for other in known):
+        alike = [other for other in known if _may_be_alike(other.kind, edge.kind) and other.runs_with(edge)]
+        if any(other.covers(edge) for other in alike):
             return False
-        known.append(edge)
+        known[:] = [other for other in known if other not in alike or not edge.covers(other)] + [edge]
         return True
 
     def _leads_at_corners(self, edge: Edge) -> list[Lead]:
@@ -179,16 +186,19 @@ class Edges:
         ]
 
     def _follow(self, lead: Lead) -> Curve | None:
+        if lead.condition == LIMIT:
+            return limit_curve(self.shooter, End(lead.kind, lead.cycle))
+        stops = Stops(unstable=True, crawling=may_crawl(self.shooter, lead.condition))
         control = self._quadratic_control if lead.kind == "border" else self.shooter.control
         likely = 0 if lead.heading is None else int(abs(lead.heading[1]) > abs(lead.heading[0]))
         for held in (likely, 1 - likely):
-            curve = self.shooter.follow(lead.cycle, lead.condition, held, control=control)
+            curve = self.shooter.follow(lead.cycle, lead.condition, held, stops=stops, control=control)
             if (
                 curve
                 and np.abs(self.scaled(curve.parameters[curve.origin]) - self.scaled(lead.cycle.parameters)).max()
                 < 1e-4
             ):
-                return curve
+                return finished(self.shooter, curve, stops) if stops.crawling else curve
         return None
 
     def _trace(self, lead: Lead) -> tuple[Edge | None, list[Lead]]:
@@ -212,12 +222,13 @@ class Edges:
             if end
         ]
         is_interior = lead.is_interior or bool(twin)
-        return Edge(lead.name, lead.kind, curve, rows[::way], points[::way], (first, last), is_interior), twin + onward
+        kind = lead.kind if curve.condition == lead.condition else self.shooter.kind_of(curve.condition)
+        return Edge(lead.name, kind, curve, rows[::way], points[::way], (first, last), is_interior), twin + onward
 
     def _cut(self, lead: Lead, curve: Curve) -> Cut:
         if lead.is_birth:
             return cut_where_born_unstable(self.shooter, curve)
-        return cut_where_retraced(self.shooter, curve) if lead.condition == FOLD else Cut(curve)
+        return cut_where_retraced(self.shooter, curve) if curve.condition == FOLD else Cut(curve)
 
     def _twin(self, lead: Lead, curve: Curve, way: int) -> list[Lead]:
         shooter, points = self.shooter, self.scaled(curve.parameters)

@@ -64,6 +64,7 @@ class Shot(NamedTuple):
     step_counts: Integers
     kink_crossings: Integers
     kink_nearest: Floats  # for each kink's guard: its local extremum nearest to zero, and the leg and time of that
+    slowest: Floats  # the state at which the orbit is slowest, and then its speed for the variables' sizes
     work: Integers  # one number: the steps taken so far, each weighted by the numbers that it carried
     outcome: int = 0  # of the last leg's integration
     time_scale: float = 1.0
@@ -159,6 +160,18 @@ def _time_to_spike(flow: Flow, guard: int, longest: float) -> float:
 
 
 @kernel
+def _note_speed(shot: Shot) -> None:
+    flow, speed = shot.flow, 0.0
+    read_velocity(flow)
+    for i in range(flow.size):
+        speed = max(speed, abs(flow.velocity[i]) / shot.scales[i])
+    if speed < shot.slowest[-1]:
+        shot.slowest[-1] = speed
+        for i in range(flow.size):
+            shot.slowest[i] = flow.y[i]
+
+
+@kernel
 def travel(shot: Shot, k: int, until: float, last_guard: int, is_replay: bool) -> bool:
     """Integrate leg k up to a time. A replay leaves no mark on what the shot has noted."""
     flow = shot.flow
@@ -176,6 +189,8 @@ def travel(shot: Shot, k: int, until: float, last_guard: int, is_replay: bool) -
             shot.outcome = cross(flow).value
         if shot.outcome != Outcome.FINE:
             return False
+        if flow.code.autonomous and not flow.code.is_tangent:
+            _note_speed(shot)
         if may_overshoot:
             read_guards(flow)
             height = flow.watch.values[last_guard] / shot.guard_scales[last_guard]
@@ -303,6 +318,7 @@ def prepare(shot: Shot) -> None:
     for i in range(shot.flow.size):
         shot.flow.y[i] = shot.scales[i]
     forget(shot.flow, 0.0, 0)
+    shot.slowest[-1] = np.inf
     for guard in range(len(shot.kink_nearest)):
         shot.kink_crossings[guard], shot.kink_nearest[guard, NEAREST] = 0, CLEAR
 

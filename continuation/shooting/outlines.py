@@ -32,6 +32,14 @@ def _next_edge(end: Floats, starts: list[Floats]) -> tuple[int, Floats, bool]:
     return nearest, SQUARE[:0], gaps[nearest] < NEARLY_JOINED
 
 
+def _beside(end: Floats, edges: list[Floats]) -> tuple[int, int] | None:
+    """The edge and its row at which a ring turns back, where an edge was left unfinished inside a sliver."""
+    for k, edge in enumerate(edges):
+        if len(edge) > 1 and nearest_on(edge, end[None])[0][0] < NEARLY_JOINED / 4:
+            return k, int(np.hypot(*(edge - end).T).argmin())
+    return None
+
+
 def _area(ring: Floats) -> float:
     x, y = ring.T
     return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
@@ -49,6 +57,12 @@ def rings_of(edges: list[Floats], witnesses: Floats) -> tuple[list[Floats], bool
         end = parts[0][-1]
         while True:
             k, corners, sure = _next_edge(end, [parts[0][0], *(edge[0] for edge in waiting)])
+            if not sure and (beside := _beside(end, [*parts[: len(parts) > 1], *waiting])):
+                k = beside[0] + (len(parts) == 1)
+                if k:
+                    waiting[k - 1] = waiting[k - 1][beside[1] :]
+                else:
+                    parts[0] = parts[0][beside[1] :]
             parts.append(corners)
             is_sure &= sure
             if k == 0:

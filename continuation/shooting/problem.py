@@ -31,7 +31,7 @@ from systems.jit import Floats, Integers, borrow, kernel, scalar_entry
 from systems.native import Function
 
 # Why `visit` ended a curve, if not for a test function.
-CLOSED, LONG_PERIOD, UNBOUNDED, FULL, ISOLATED, UNSTABLE = -10, -11, -12, -13, -14, -15
+CLOSED, LONG_PERIOD, UNBOUNDED, FULL, ISOLATED, UNSTABLE, CRAWLING = -10, -11, -12, -13, -14, -15, -16
 
 LARGEST_CHANGE = 0.5  # of a multiplier's test function in one step
 NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the orbit slides along itself,
@@ -42,6 +42,10 @@ PERSISTS = 1e-8  # A crossing of branches with a larger defect than this is no o
 NEAR_GRAZE = 0.2  # the speed of an arrival
 LONG = 1e4  # times the first period
 STILL = 1e-7  # A parameter that moves this slowly while the period grows has reached its limit.
+GROWING = 1.001  # in one step
+RESTING = 0.02  # An orbit lingers at an equilibrium if its least speed would cover less in a period. A canard does not.
+CRAWL, CRAWLING_STEPS = 5e-3, 6  # A curve crawls if so many steps in a row are shorter,
+OBSTRUCTED = 0.01  # unless a margin is smaller than this, and so explains it.
 
 
 class Path(NamedTuple):
@@ -49,6 +53,14 @@ class Path(NamedTuple):
 
     points: Floats
     events: Integers
+
+
+class Stops(NamedTuple):
+    """What ends a curve, besides its margins."""
+
+    unstable: bool  # a multiplier on the unit circle, or a turn
+    crawling: bool = False
+    largest_multiplier: float = np.inf  # unless a graze is the cause
 
 
 class Shooting(NamedTuple):
@@ -70,14 +82,14 @@ class Shooting(NamedTuple):
     notes: Floats
     condition: int
     level: float  # of the parameter that is held
-    stops_unstable: bool
-    largest_multiplier: float = np.inf  # at which a curve is given up, unless a graze is the cause
+    stops: Stops
     staleness: float = 0.0  # how far the last correction may have moved a margin
     way: float = 1.0  # the sign of the run
     firmness: float = 1.0
     holds_phase: bool = False
     phase_error: float = 0.0  # what holding it costs in the rotation
     defect: float = 0.0  # of the equation that a crossing of branches gives up
+    short_steps: int = 0  # in a row
     visited: int = 0
     reason: int = 0
 
@@ -186,27 +198,49 @@ def _has_returned(problem: Shooting, point: Point) -> bool:
 
 
 @kernel
+def _is_crawling(problem: Shooting, point: Point) -> bool:
+    """Counts the step to this point, which has just been kept."""
+    before, weights, square = problem.path.points[problem.visited - 2], problem.path.points[problem.visited], 0.0
+    fill_weights(problem, point.u, weights[: len(point.u)])  # The path's next row is still free.
+    for i in range(len(point.u)):
+        square += weights[i] * (point.u[i] - before[i]) ** 2
+    is_short = square < CRAWL**2
+    for k in range(len(point.tests) - problem.shot.margins.size, len(point.tests)):
+        is_short &= point.tests[k] > OBSTRUCTED
+    problem.short_steps = problem.short_steps + 1 if is_short else 0
+    return problem.short_steps >= CRAWLING_STEPS
+
+
+@kernel
+def _has_long_period(problem: Shooting, point: Point) -> bool:
+    shot, period, points = problem.shot, point.notes[-1], problem.path.points
+    speed = abs(point.tangent[-2]) / problem.ranges[0] + abs(point.tangent[-1]) / problem.ranges[1]
+    is_resting = shot.flow.size == 1 or shot.slowest[-1] * period < RESTING
+    is_growing = period > GROWING * points[problem.visited - 2, -1]
+    return period > LONG * points[0, -1] or (is_resting and is_growing and speed < STILL)
+
+
+@kernel
 def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
     """The test function or other reason that ends the curve at this point, or STEP."""
     shot, n = problem.shot, problem.shot.flow.size
     is_resonance = problem.condition == TORUS and event == n - 1
-    if event > n + len(shot.guard_scales) or (0 <= event <= n and problem.stops_unstable) or is_resonance:
+    if event > n + len(shot.guard_scales) or (0 <= event <= n and problem.stops.unstable) or is_resonance:
         return event
     if event == RETURN:
         return CLOSED
     if problem.condition != ESCAPE and remoteness(problem, point.u) > 1.0 + RETURNED:
         return UNBOUNDED
-    if event == STEP and np.hypot(point.notes[0], point.notes[n]) > problem.largest_multiplier:
+    if event == STEP and np.hypot(point.notes[0], point.notes[n]) > problem.stops.largest_multiplier:
         slowest = np.inf
         for k in range(len(shot.margins)):
             slowest = min(slowest, shot.margins[k, ARRIVAL])
         if slowest > NEAR_GRAZE:
             return UNSTABLE
-    if shot.flow.code.autonomous and event == STEP:  # At a fold, too, the parameter stands still.
-        growth = point.notes[-1] / problem.path.points[0, -1]
-        speed = abs(point.tangent[-2]) / problem.ranges[0] + abs(point.tangent[-1]) / problem.ranges[1]
-        if growth > LONG or (growth > 1.2 and speed < STILL):
-            return LONG_PERIOD
+    if event == STEP and shot.flow.code.autonomous and _has_long_period(problem, point):
+        return LONG_PERIOD
+    if event == STEP and problem.stops.crawling and _is_crawling(problem, point):
+        return CRAWLING
     return FULL if problem.visited + 2 >= len(problem.path.events) else STEP
 
 
@@ -227,7 +261,7 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     _keep(problem, start, STEP)
     firmness = problem.firmness
     for k in range(len(signs)):
-        problem.firmness, problem.holds_phase, problem.way = firmness, False, signs[k]
+        problem.firmness, problem.holds_phase, problem.way, problem.short_steps = firmness, False, signs[k], 0
         ending = follow(problem, Point(start.u, signs[k] * start.tangent, start.tests, start.notes), control)
         if ending == Ending.UNDEFINED and problem.shot.outcome not in (Outcome.FINE.value, Outcome.UNDEFINED.value):
             ending = Ending.STALLED  # It was the integration that failed, and not the model.

@@ -3,13 +3,17 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
-from continuation.branches import UNFINISHED, SpecialPoint
+from continuation.branches import SpecialPoint
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.prospecting import Prospector, Sample
 from continuation.shooting.shooter import End
 from maps.words import Name
 
 LISTED = 8
+UNRESOLVED_WARNING = (
+    "runs through canards that rounding cannot resolve. Its parameters are right there, "
+    "but its states and periods are those of the last orbits that could be reached."
+)
 INTERRUPTED = "The search was interrupted, so the result holds only what had been found."
 
 
@@ -26,12 +30,12 @@ def special_point(prospector: Prospector, kind: str, on: str, branch: int, cycle
 
 
 def unfinished(prospector: Prospector, what: str, name: Name, ends: Iterable[End]) -> list[str]:
-    reasons = {"budget": "ran out of steps", "stalled": "stalled"}
+    reasons = {"budget": "ran out of steps", "stalled": "stalled", "canard": "is lost in a canard explosion"}
     return [
         f"The {what} of {described(name)} {reasons[end.kind]} "
         f"at {prospector.place(end.cycle.parameters)}, and may go on."
         for end in ends
-        if end.kind in UNFINISHED
+        if end.kind in reasons
     ]
 
 

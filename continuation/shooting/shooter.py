@@ -20,7 +20,7 @@ from continuation.shooting.legs import (
     FIRST_TRIPLE,
     PARAMETERS,
 )
-from continuation.shooting.problem import Shooting
+from continuation.shooting.problem import Shooting, Stops
 from maps.returns import Legs
 from maps.stroboscope import Record, Stroboscope
 from systems.flow.state import LARGEST_SHARE, Outcome
@@ -33,7 +33,6 @@ ASIDE = np.array([3e-12, 5e-12])  # of each range
 AT_BOUND = 2e-6
 CALL_WORK = 1000  # what the interpreter adds to each call
 SAME_NODE = 1e-5
-STALLED_STILL = 1e-4  # A curve that stalls with its parameters this still has met the limit of a growing period.
 CONDITION_NAMES = {
     FOLD: "cycle-fold",
     FLIP: "flip",
@@ -41,15 +40,17 @@ CONDITION_NAMES = {
     ESCAPE: "unbounded",
     CROSSING: "branch-point",
 }
-STOP_NAMES = {
+STOP_NAMES = {  # The last three are for the callers, and never in a result.
     problem.CLOSED: "closed",
     problem.LONG_PERIOD: "long-period",
     problem.UNBOUNDED: "unbounded",
     problem.FULL: "budget",
     problem.ISOLATED: "isolated",
     problem.UNSTABLE: "unstable",
+    problem.CRAWLING: "crawling",
 }
 BOTH_WAYS, NO_WAY = np.array([-1.0, 1.0]), np.zeros(0)
+AT_INSTABILITY, AT_MARGINS = Stops(True), Stops(False)
 
 
 class End(NamedTuple):
@@ -85,6 +86,12 @@ class Curve:
         return Cycle(
             legs, unknowns[-PARAMETERS:], start.symbols, start.name, multipliers, notes[-1], self.tangents[row]
         )
+
+    def towards(self, side: int) -> list[Cycle]:
+        """The orbits from its origin to its first (side 0) or last (side 1) row."""
+        return [
+            self.cycle(row) for row in (range(self.origin, len(self.events)) if side else range(self.origin, -1, -1))
+        ]
 
 
 class Solved(NamedTuple):
@@ -128,7 +135,6 @@ class Shooter:
             first_side=1.0,
             budget=BUDGET,
         )
-        self.largest_multiplier = np.inf  # beyond which a curve ends as "unstable"
         self._watches_kinks = watches_kinks
         self._first_margin = self.system.size + 1 + len(self.code.traits)
         self._slots = FIRST_TRIPLE + 3 * len(self.code.traits)
@@ -176,7 +182,7 @@ class Shooter:
 
     def solve(self, guess: Cycle, condition: int, held: int | Floats) -> Solved | None:
         """Correct a guess under a condition, keeping one parameter (0 or 1), or else its product with a row."""
-        found = self._run(guess, condition, held, NO_WAY, True, self.control)
+        found = self._run(guess, condition, held, NO_WAY, AT_INSTABILITY, self.control)
         if found is None:
             return None
         curve, tests = found
@@ -205,23 +211,23 @@ class Shooter:
         condition: int,
         held: int | Floats,
         signs: Floats = BOTH_WAYS,
-        stops_unstable: bool = True,
+        stops: Stops = AT_INSTABILITY,
         control: Control | None = None,
     ) -> Curve | None:
         """Correct as `solve` does, then follow the curve each way, or only one. `held` rises along it.
 
-        If it `stops_unstable`, there is no curve from an orbit that is unstable or not real.
+        If instability stops it, there is no curve from an orbit that is unstable or not real.
         """
-        found = self._run(guess, condition, held, signs, stops_unstable, control or self.control)
+        found = self._run(guess, condition, held, signs, stops, control or self.control)
         if found is None:
             return None
         curve, tests = found
         is_sound = min(tests[self._first_margin :].min(), tests[: self.system.size].min()) > -SAME_NODE
-        return curve if is_sound or not stops_unstable else None
+        return curve if is_sound or not stops.unstable else None
 
     def shot_at(self, guess: Cycle) -> Shooting | None:
         """The problem after one sweep at a guess as it stands, even a singular one. The next call overwrites it."""
-        workspace, unknowns = self._workspace(guess, hold(1), False, False), guess.unknowns
+        workspace, unknowns = self._workspace(guess, hold(1), AT_MARGINS, False), guess.unknowns
         once, report = self.control._replace(tolerance=np.inf), np.zeros((2, 3), np.int64)
         ending = problem.run(workspace, unknowns, np.ones(len(unknowns)), NO_WAY, once, report)
         return None if ending == Ending.UNDEFINED else workspace
@@ -300,16 +306,13 @@ class Shooter:
         return bool(near.any() and abs(a.period - b.period) < SAME_NODE * a.period)
 
     def _run(
-        self, guess: Cycle, condition: int, held: int | Floats, signs: Floats, stops_unstable: bool, control: Control
+        self, guess: Cycle, condition: int, held: int | Floats, signs: Floats, stops: Stops, control: Control
     ) -> tuple[Curve, Floats] | None:
         unknowns = guess.unknowns
         row = np.zeros(len(unknowns)) if isinstance(held, int) else held
         if isinstance(held, int):
             row[held - PARAMETERS] = 1.0
-        workspace, report = (
-            self._workspace(guess, condition, stops_unstable, bool(len(signs))),
-            np.zeros((2, 3), np.int64),
-        )
+        workspace, report = self._workspace(guess, condition, stops, bool(len(signs))), np.zeros((2, 3), np.int64)
         if problem.run(workspace, unknowns, row, signs, control, report) != Ending.NONE:
             return None
         points, events = workspace.path
@@ -341,9 +344,7 @@ class Shooter:
             # Where a range reaches a degenerate model, every margin vanishes with it: that is no corner.
             return End("range" if gap == 0 else "undefined", cycle)
         if ending != Ending.STOPPED:
-            speed = np.abs(curve.tangents[row, -PARAMETERS:] / self.ranges).sum()
-            has_grown = self.code.autonomous and cycle.period > 1.2 * curve.notes[:, -1].min() and speed < STALLED_STILL
-            return End("long-period" if ending == Ending.STALLED and has_grown else END_NAMES[Ending(ending)], cycle)
+            return End(END_NAMES[Ending(ending)], cycle)
         if reason < 0:
             return End(STOP_NAMES[reason], cycle)
         condition = self.condition_at(reason, cycle, curve.condition)
@@ -366,11 +367,11 @@ class Shooter:
         """What this thread has spent on shooting. An integrator's step counts 1 for each number that it carries."""
         return int(self._bench.work[0])
 
-    def _workspace(self, cycle: Cycle, condition: int, stops_unstable: bool, follows: bool) -> Shooting:
+    def _workspace(self, cycle: Cycle, condition: int, stops: Stops, follows: bool) -> Shooting:
         """The problem for a cycle. Its arrays are this thread's own, and the next call overwrites them."""
         self._bench.work += CALL_WORK
         slot = self.margin_at(condition)[1] if self.is_margin(condition) else None
         is_quick = self.system.size == 1 and self.kind_of(condition) == "border"
         needs = Needs(follows, slot in (ARRIVAL, DEPARTURE), condition in (FOLD, FLIP, TORUS, CROSSING), is_quick)
         level = float(cycle.parameters[HOLD_FIRST - condition]) if FOLD < condition < 0 else 0.0
-        return self._bench.problem(cycle.legs, needs, condition, level, stops_unstable, self.largest_multiplier)
+        return self._bench.problem(cycle.legs, needs, condition, level, stops)

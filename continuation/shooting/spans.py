@@ -9,13 +9,13 @@ import numpy as np
 
 from continuation.shooting.conditions import CROSSING, FLIP, FOLD
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.shooter import NOISE, Curve, End, Shooter, Solved, hold
+from continuation.shooting.limits import PARKED, has_slowed, is_at_rest, limit_of, speed_of, with_foot
+from continuation.shooting.shooter import AT_MARGINS, NOISE, Curve, End, Shooter, Solved, hold
 from maps.words import Name
 
 MOST_ITINERARIES = 400  # on each side of a span's first
 STRICT_NOISE = 1e-10  # the error of a margin, where no theorem says that the orbit exists
 RESOLVED = 1e-12  # of the range: a narrower step cannot be told from none, unless a theorem vouches for it
-SHRUNK = 1e-2
 REPEATS = 2e-2
 SAME_PLACE = 1e-5  # of the range
 LOOP_STEPS = 60
@@ -59,7 +59,7 @@ def span_through(shooter: Shooter, cycle: Cycle, axis: int) -> Span | None:
             ends = list(curves[side].ends)
             ends[side] = End("budget", ends[side].cycle)
             curves[side] = replace(curves[side], ends=tuple(ends))
-    lower, upper = (named_end(shooter, curves[side].ends[side], axis) for side in (0, -1))
+    lower, upper = (end_of(shooter, curves[-side], side, axis) for side in (0, 1))
     return Span(cycle.name, axis, (lower, upper), curves)
 
 
@@ -75,12 +75,24 @@ def _carry_on(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int)
     return onward if gain > RESOLVED * shooter.ranges[axis] else None
 
 
+def end_of(shooter: Shooter, branch: Curve, side: int, axis: int) -> End:
+    """How a branch ends at its first (side 0) or last (side 1) row."""
+    end = branch.ends[side]
+    if end.kind in ("long-period", "stalled", "budget"):
+        cycles = branch.towards(side)
+        if end.kind == "long-period" or has_slowed(shooter, cycles):
+            return End("long-period", limit_of(shooter, cycles))
+        is_canard = not shooter.code.discrete and speed_of(shooter, end.cycle) < PARKED
+        return End("canard", with_foot(shooter, cycles)) if is_canard else end
+    if end.condition == FOLD and is_at_rest(shooter, end.cycle):
+        return End("hopf", with_foot(shooter, branch.towards(side)))
+    return named_end(shooter, end, axis)
+
+
 def named_end(shooter: Shooter, end: End, axis: int) -> End:
     """A multiplier at 1 is a fold, unless the orbit has shrunk onto one of half its length, or met another branch."""
     if end.condition != FOLD:
         return end
-    if _is_at_rest(shooter, end.cycle):
-        return End("hopf", end.cycle)
     for guess, condition in ((_halved(shooter, end.cycle), FLIP), (end.cycle, CROSSING)):
         found = guess and shooter.solve(guess, condition, 1 - axis)
         if found and np.abs((found.cycle.parameters - end.cycle.parameters) / shooter.ranges).max() < SAME_PLACE:
@@ -99,15 +111,6 @@ def _halved(shooter: Shooter, cycle: Cycle) -> Cycle | None:
     return shooter.guess(cycle.parameters, cycle.state, half, time) if np.abs(offsets).max() < REPEATS else None
 
 
-def _is_at_rest(shooter: Shooter, cycle: Cycle) -> bool:
-    """Whether a cycle of an autonomous flow has shrunk onto an equilibrium."""
-    system = shooter.system
-    arguments = system.arguments(cycle.parameters[: len(system.free)])
-    arguments[: system.size] = cycle.state
-    travel = np.abs(system.field(arguments)[0] / shooter.scales).max() * cycle.period
-    return shooter.stroboscope.section is not None and travel < SHRUNK
-
-
 def span_near(shooter: Shooter, guess: Cycle, rotation: Fraction, axis: int) -> Span | None:
     """The step of a smooth tongue too narrow to simulate in, from an orbit that nearly has its rotation.
 
@@ -120,7 +123,7 @@ def span_near(shooter: Shooter, guess: Cycle, rotation: Fraction, axis: int) -> 
     row = np.zeros(len(guess.unknowns))
     row[n if has_events and guess.legs.fired.any() else int(np.argmax(shooter.stroboscope.is_angle))] = 1.0
     control = shooter.control._replace(budget=LOOP_STEPS)
-    loop = shooter.follow(guess, hold(1 - axis), row, stops_unstable=False, control=control)
+    loop = shooter.follow(guess, hold(1 - axis), row, stops=AT_MARGINS, control=control)
     if loop is None or not _is_real(shooter.solve(guess, hold(1 - axis), row)):
         return None
     moduli = np.hypot(loop.notes[:, 0], loop.notes[:, n])

@@ -1,0 +1,74 @@
+"""Orbits with events whose period grows without bound: the loops through equilibria that they tend to."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from continuation.cycles import saddles
+from continuation.cycles.field import Field
+from continuation.engine import MARK, STEP
+from continuation.events.courses import course
+from continuation.events.starts import at_rest
+from continuation.events.tracker import Tracker
+from continuation.events.walks import Row, Walk
+from continuation.family import Landmark, Task
+from continuation.shooting.conditions import LIMIT
+from continuation.shooting.cycles import Cycle
+from continuation.shooting.ladder import ladder_from
+from continuation.shooting.limits import NEAR_EQUILIBRIUM, speed_of
+from continuation.shooting.shooter import AT_MARGINS, End
+from systems.jit import Floats
+
+REACHED = 1e-6  # A branch whose parameter is this slow gives its limit to eight digits.
+NEAR_TAKENS = 0.05  # Beside that point the loops and the Hopf points are too close for a foot between them.
+
+
+def saddle_of(tracker: Tracker, cycle: Cycle) -> tuple[str, Floats] | None:
+    """The kind of loop that a long orbit is near, and its first saddle. Short of a fold there is none."""
+    cycle = cycle.reached or cycle
+    field, parameters = Field.plain(tracker.system), cycle.parameters[: len(tracker.system.free)]
+    passages = saddles.passages(field, course(tracker, cycle)[1], parameters, tracker.scales, 2 * NEAR_EQUILIBRIUM)
+    if not passages:
+        return None
+    periods = tracker.scales * tracker.stroboscope.is_angle
+    return saddles.connection_kind(passages, periods, tracker.scales), passages[0].equilibrium
+
+
+def loop_at(tracker: Tracker, task: Task, cycle: Cycle) -> Landmark | None:
+    """The special point on which a branch of growing period ends, if that is at a saddle or at a known fold."""
+    if speed_of(tracker, cycle) > REACHED:
+        return None
+    if found := saddle_of(tracker, cycle):
+        state = dict(zip(tracker.system.model.variables, found[1].tolist(), strict=True))
+        return Landmark(found[0], "cycle", task.named(cycle.parameters[:1]), state)
+    states = course(tracker, cycle)[1]
+    for fold in (landmark for landmark in task.landmarks if landmark.kind == "fold"):
+        is_here = abs(task.parameters_at(fold)[0] - cycle.parameters[0]) < REACHED * tracker.ranges[0]
+        if is_here and tracker.gaps(states, fold.vector).min() < NEAR_EQUILIBRIUM:
+            return Landmark("snic", "cycle", fold.parameters, fold.state)
+    return None
+
+
+def loop_curve(tracker: Tracker, task: Task, limit: Cycle) -> tuple[Walk, Walk] | None:
+    """Both directions of the curve of loops through the limit of a branch."""
+
+    def is_loop(top: End) -> bool:
+        return top.kind == "canard" or (top.kind == "long-period" and saddle_of(tracker, top.cycle) is not None)
+
+    if (found := ladder_from(tracker, End("long-period", limit), AT_MARGINS, is_loop)) is None:
+        return None
+    ladder, heading = found
+    back, ahead = (_walk(tracker, task, *ladder.climbed(sign * heading)) for sign in (-1, 1))
+    return back, ahead
+
+
+def _walk(tracker: Tracker, task: Task, cycles: list[Cycle], events: list[int], end: End) -> Walk:
+    pairs = zip(cycles, events, strict=True)
+    rows = [Row(cycle, LIMIT, *((MARK, "mark") if event == MARK else (STEP, None))) for cycle, event in pairs]
+    last = rows[-1].cycle
+    for point in task.landmarks if end.kind not in ("range", "long-period") else ():
+        place = task.parameters_at(point)
+        if point.kind == "bogdanov-takens" and np.abs((place - last.parameters) / tracker.ranges).max() < NEAR_TAKENS:
+            rest = replace(at_rest(last, point), parameters=place)
+            return Walk([*rows, Row(rest, LIMIT, 0, point.kind, landmark=point)], End(point.kind, rest))
+    return Walk(rows, End(end.kind if end.kind in ("range", "long-period", "budget") else "stalled", last))
