@@ -16,6 +16,7 @@ from continuation.equilibria.family import Equilibria, has_equilibria
 from continuation.events.base import has_events
 from continuation.events.branches import Orbits
 from continuation.events.curves import OrbitCurves
+from continuation.events.quiet import Quiet, without_resets
 from continuation.family import Family, Options, Task
 from continuation.plane import slice_points
 from continuation.survey import Survey, given
@@ -32,6 +33,7 @@ def branch_families(system: System, task: Task, is_slice: bool = False) -> list[
     if has_cycles(system) and not task.options.equilibria_only:
         families.append(Cycles(system, task))
     if has_events(system) and not task.options.equilibria_only:
+        families += [Quiet(system, task, smooth, Cycles)] if (smooth := without_resets(system)) else []
         families.append(Orbits(system, task, is_slice))
     return families
 
@@ -42,6 +44,7 @@ def curve_families(system: System, task: Task, searches: bool) -> list[Family]:
     if has_cycles(system) and not task.options.equilibria_only:
         families.append(CycleCurves(system, task))
     if has_events(system) and not task.options.equilibria_only:
+        families += [Quiet(system, task, smooth, CycleCurves)] if (smooth := without_resets(system)) else []
         families.append(OrbitCurves(system, task, searches))
     return families
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from continuation.cycles.paths import is_end
 from continuation.equilibria.curve_family import STEADY
 from continuation.events import courses, starts
 from continuation.events.base import FIRST_STEP, SAME_PLACE, OrbitFamily, Path, Spot, Start, is_stable
@@ -16,6 +17,8 @@ from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Trace
 from continuation.shooting.conditions import LIMIT
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.limits import is_canard
+from continuation.shooting.outlines import nearest_on
 from continuation.shooting.shooter import End
 from maps.settling import Cells
 from systems.jit import Floats
@@ -70,7 +73,7 @@ class Orbits(OrbitFamily):
         return np.concatenate(steps)
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
-        if landmark.kind == "hopf":
+        if landmark.kind == "hopf" and not is_end(landmark, "cycle"):
             tracker = self.trackers[-1]
             if cycle := starts.from_hopf(tracker, landmark):
                 behind = Row(starts.at_rest(cycle, landmark), BRANCH, 0, "hopf", landmark=landmark)
@@ -86,7 +89,20 @@ class Orbits(OrbitFamily):
         paths = [path for path in self.paths if path.tracker is start.tracker]
         if start.behind:
             return any(self._ends_at(path, start.behind) for path in paths)
-        return any(self._holds(path, start.cycle) for path in paths)
+        return any(self._holds(path, start.cycle) for path in paths) or self._is_collocated(start)
+
+    def _is_collocated(self, start: Start) -> bool:
+        """Whether a cycle that never resets lies on a branch of `Quiet`, as far as its chords can tell."""
+        tracker, cycle = start.tracker, start.cycle
+        branches = [trace.branch for trace in self.task.traces if trace.branch.kind == "cycle"]
+        columns = [branch.points for branch in branches if branch.length is None]
+        if not columns or tracker.stroboscope.section is None:
+            return False
+        keys = [self.name, "period", *(f"max {name}" for name in self.system.model.variables)]
+        sizes = np.array([tracker.ranges[0], cycle.period, *tracker.scales])
+        point = np.array([[cycle.parameters[0], cycle.period, *outline(tracker, cycle).highest]]) / sizes
+        lines = (np.column_stack([points[key] for key in keys]) / sizes for points in columns)
+        return any(nearest_on(line, point)[0][0] < LOOKS_KNOWN for line in lines)
 
     def follow(self, seed: Seed) -> Trace | None:
         start: Start = seed.solution
@@ -119,6 +135,11 @@ class Orbits(OrbitFamily):
             last, done.end = done.rows[-1], done.end._replace(kind=loop.kind)
             loop.solution = Spot(tracker, last.cycle, None if loop.kind == "snic" else LIMIT)
             last.kind, last.landmark = loop.kind, loop
+        elif done.end.kind == "stalled" and is_canard(tracker, done.end.cycle):
+            self.task.warn(
+                f"At {self.name} = {done.end.cycle.parameters[0]:.10g} an orbit explodes as a canard: it changes "
+                "while the parameter does not. Rounding hides the folds, flips or loop that lie there."
+            )
         if tracker.is_margin(done.end.condition):
             self._cross_border(start, done)
 

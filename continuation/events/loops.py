@@ -15,11 +15,10 @@ from continuation.family import Landmark, Task
 from continuation.shooting.conditions import LIMIT
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.ladder import ladder_from
-from continuation.shooting.limits import NEAR_EQUILIBRIUM, speed_of
+from continuation.shooting.limits import NEAR_EQUILIBRIUM, REACHED, speed_of
 from continuation.shooting.shooter import AT_MARGINS, End
 from systems.jit import Floats
 
-REACHED = 1e-6  # A branch whose parameter is this slow gives its limit to eight digits.
 NEAR_TAKENS = 0.05  # Beside that point the loops and the Hopf points are too close for a foot between them.
 
 

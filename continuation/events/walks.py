@@ -14,7 +14,7 @@ from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.ladder import finished, is_unobstructed, may_crawl
 from continuation.shooting.legs import ARRIVAL, PARAMETERS
-from continuation.shooting.limits import STILL, has_slowed, limit_of
+from continuation.shooting.limits import STILL, has_reached_limit, has_slowed, limit_of
 from continuation.shooting.outlines import nearest_on
 from continuation.shooting.shooter import End
 
@@ -261,9 +261,10 @@ def _concluded(tracker: Tracker, done: Walk) -> Walk:
     if done.end.kind in ("stalled", "budget") and _is_far(tracker, last.cycle):
         return replace(done, end=End("unbounded", last.cycle))
     cycles = [row.cycle for row in done.rows if row.event == STEP and row.adjoins(last)] or [last.cycle]
-    if done.end.kind == "long-period" or (done.end.kind == "stalled" and has_slowed(tracker, cycles)):
-        if FOLD < last.along < 0:
-            last.cycle = limit_of(tracker, cycles)
+    is_branch = FOLD < last.along < 0
+    is_long = done.end.kind == "stalled" and (has_reached_limit if is_branch else has_slowed)(tracker, cycles)
+    if is_long or done.end.kind == "long-period":
+        last.cycle = limit_of(tracker, cycles) if is_branch else last.cycle
         return replace(done, end=End("long-period", last.cycle))
     if tracker.is_uneventful(last.cycle):
         return replace(done, end=End("stalled", last.cycle)) if _arrives_flat(tracker, done.end) else done

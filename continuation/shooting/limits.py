@@ -16,6 +16,7 @@ from systems.jit import Floats
 GROWTH, STILL = 1.05, 1e-3  # of the period, and meanwhile of the parameters
 NEAR_EQUILIBRIUM = 0.05  # of the variables' sizes
 SLOWING = 0.97  # A parameter's speed must fall by this factor in a step for its limit to be extrapolated.
+REACHED = 1e-6  # A branch whose parameter is this slow gives its limit to eight digits.
 PARKED = 1e-8  # A branch that stalls with its parameter this slow is a canard, and its place is known.
 FOOT = 3e-3  # of the range
 SHRUNK = 1e-2
@@ -45,6 +46,15 @@ def has_slowed(shooter: Shooter, cycles: Sequence[Cycle]) -> bool:
         return True
     state, speed = workspace.shot.slowest[:-1].copy(), workspace.shot.slowest[-1]
     return speed * last.period < RESTING or _equilibrium_near(shooter, state, last) is not None
+
+
+def has_reached_limit(shooter: Shooter, cycles: Sequence[Cycle]) -> bool:
+    """Whether a branch that stalled came near enough to an infinite period to tell where that lies."""
+    return speed_of(shooter, cycles[-1]) < REACHED and has_slowed(shooter, cycles)
+
+
+def is_canard(shooter: Shooter, stalled: Cycle) -> bool:
+    return not shooter.code.discrete and stalled.tangent is not None and speed_of(shooter, stalled) < PARKED
 
 
 def _equilibrium_near(shooter: Shooter, state: Floats, cycle: Cycle) -> Floats | None:

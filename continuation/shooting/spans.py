@@ -9,7 +9,7 @@ import numpy as np
 
 from continuation.shooting.conditions import CROSSING, FLIP, FOLD
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.limits import PARKED, has_slowed, is_at_rest, limit_of, speed_of, with_foot
+from continuation.shooting.limits import has_reached_limit, is_at_rest, is_canard, limit_of, with_foot
 from continuation.shooting.shooter import AT_MARGINS, NOISE, Curve, End, Shooter, Solved, hold
 from maps.words import Name
 
@@ -80,10 +80,9 @@ def end_of(shooter: Shooter, branch: Curve, side: int, axis: int) -> End:
     end = branch.ends[side]
     if end.kind in ("long-period", "stalled", "budget"):
         cycles = branch.towards(side)
-        if end.kind == "long-period" or has_slowed(shooter, cycles):
+        if end.kind == "long-period" or has_reached_limit(shooter, cycles):
             return End("long-period", limit_of(shooter, cycles))
-        is_canard = not shooter.code.discrete and speed_of(shooter, end.cycle) < PARKED
-        return End("canard", with_foot(shooter, cycles)) if is_canard else end
+        return End("canard", with_foot(shooter, cycles)) if is_canard(shooter, end.cycle) else end
     if end.condition == FOLD and is_at_rest(shooter, end.cycle):
         return End("hopf", with_foot(shooter, branch.towards(side)))
     return named_end(shooter, end, axis)
