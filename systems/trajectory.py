@@ -1,5 +1,6 @@
 """One solution of a model over a span of time, with its resets."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -164,25 +165,22 @@ def _samples(pieces: Pieces, span: float) -> tuple[Floats, Floats]:
     return np.maximum.accumulate(t[keep]), states[keep]
 
 
-def frozen_pieces(flow: Flow, modes: Floats, until: float, leeway: float = 0.0) -> Pieces:
+def frozen_pieces(flow: Flow, modes: Floats, until: float, leeways: Sequence[float] = ()) -> Pieces:
     """The solution from a flow's state and time up to `until`, with every switch but the kinks held in `modes`.
 
-    With a `leeway` it ends at the reset that fires within so much of that time, if one does: a spike's last instant
-    holds most of its height. Raises ComputationError.
+    It ends at the reset that fires within one of the `leeways` of that time, if one does: a spike's last instant holds
+    most of its height. Raises ComputationError.
     """
-    flow = _started(flow._replace(rows=1, dense=True, frozen=True), False, modes)
-    logs = []
-    if flow.t < until - leeway:
-        log, flow = _record(flow, until - leeway, np.inf)
-        logs.append(log)
-    if leeway:
-        copy = flow._replace(y=flow.y.copy(), arguments=flow.arguments.copy(), frozen=False)
+    first = _started(flow._replace(rows=1, dense=True, frozen=True), False, modes)
+    for leeway in leeways:
         with suppress(ComputationError):
-            log, _ = _record(copy, until + leeway, 1.0)
-            if log.resets.any():
-                return _pieces([*logs, log])
-        logs.append(_record(flow, until, np.inf)[0])
-    return _pieces(logs)
+            log, flow = _record(
+                first._replace(y=first.y.copy(), arguments=first.arguments.copy()), until - leeway, np.inf
+            )
+            last, _ = _record(flow._replace(frozen=False), until + leeway, 1.0)
+            if last.resets.any():
+                return _pieces([log, last])
+    return _pieces([_record(first, until, np.inf)[0]])
 
 
 def _pieces(logs: list[_Log]) -> Pieces:

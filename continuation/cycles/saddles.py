@@ -56,7 +56,7 @@ def passages(field: Field, nodes: Floats, parameters: Floats, sizes: Floats, wit
     for node in slow_nodes(field.sample(nodes, parameters)[0], sizes):
         if (x := equilibrium_near(field, nodes[node], parameters, 2 * within * sizes)) is not None:
             values = np.linalg.eigvals(field.sample(x[None], parameters)[1][0, :, : len(x)])
-            if values.real.min() < 0 < values.real.max():
+            if (values.real.min() < 0 or len(x) == 1) and values.real.max() > 0:  # In one variable, by a reset.
                 spiral = abs(values[np.abs(values.real).argmin()].imag)
                 distance = float(np.abs((nodes[node] - x) / sizes).max())
                 found.append(Passage(node, x, distance, spiral, int((values.real < 0).sum())))

@@ -12,10 +12,10 @@ import numpy as np
 
 from continuation.branches import Branch
 from continuation.events.courses import Outline, course, outline
-from continuation.events.tracker import Tracker, reverse, trackers_for
+from continuation.events.tracker import Tracker, trackers_for
 from continuation.events.walks import Row, Walk, walk
 from continuation.family import Landmark, Options, Seed, Task, Trace
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, reverse
 from continuation.shooting.shooter import End
 from systems.jit import Floats
 from systems.system import System

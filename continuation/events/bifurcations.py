@@ -8,10 +8,10 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from continuation.engine import STEP
-from continuation.events.tracker import Tracker, tangent_of
+from continuation.events.tracker import Tracker
 from continuation.events.walks import Row, Walk
 from continuation.shooting.conditions import CROSSING, FLIP, FOLD, TORUS
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, tangent_of
 from continuation.shooting.shooter import End, hold
 
 BRANCH = hold(1)  # the condition: the idle second parameter is held

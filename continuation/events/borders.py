@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
-from continuation.shooting.cycles import Cycle, joined
+from continuation.events.tracker import REAL, Tracker
+from continuation.shooting.cycles import Cycle, joined, reverse, tangent_of
 from continuation.shooting.legs import ARRIVAL, DEPARTURE, DURATION
 from continuation.shooting.shooter import Solved, hold
 from maps.stroboscope import Record

@@ -12,11 +12,11 @@ from continuation.events.bifurcations import BRANCH, annotate, born_at
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline, outline
 from continuation.events.loops import loop_at
-from continuation.events.tracker import Tracker, tangent_of
+from continuation.events.tracker import Tracker
 from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Trace
 from continuation.shooting.conditions import LIMIT
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, tangent_of
 from continuation.shooting.limits import is_canard
 from continuation.shooting.outlines import nearest_on
 from continuation.shooting.shooter import End

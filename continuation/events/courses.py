@@ -13,7 +13,7 @@ from systems.jit import Floats
 from systems.trajectory import Pieces, frozen_pieces
 
 INSTANT = 1e-11  # of the period
-LEEWAY = 1e-4  # of a leg: the reset that ends it may come this much early or late
+LEEWAYS = np.array([1e-4, 3e-2])  # of a leg: how early or late its reset may come, and on a canard
 FEWEST_SAMPLES = 400
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(8)
 
@@ -36,9 +36,9 @@ def _pieces(tracker: Tracker, cycle: Cycle) -> Pieces:
     for leg in np.flatnonzero(ends - starts > INSTANT * cycle.period):
         flow.y[: system.size] = legs.nodes[leg, :-1]
         fires = bool(legs.fired[leg]) and not tracker.is_uneventful(cycle)
-        leeway = fires * LEEWAY * (ends[leg] - starts[leg])
+        leeways = (LEEWAYS * (ends[leg] - starts[leg])).tolist() if fires else []
         with suppress(ComputationError):  # At the end of a branch the model may be undefined.
-            part = frozen_pieces(flow._replace(t=float(starts[leg])), legs.modes[leg], float(ends[leg]), float(leeway))
+            part = frozen_pieces(flow._replace(t=float(starts[leg])), legs.modes[leg], float(ends[leg]), leeways)
             parts.append((part.starts + shifts[leg], part.lengths, part.coefficients))
     if not parts:
         return Pieces(starts[:1], np.array([cycle.period]), cycle.state[None, None])

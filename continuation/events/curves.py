@@ -9,13 +9,13 @@ import numpy as np
 from continuation.events.base import SAME_PLACE, OrbitFamily, Path, Spot, Start, is_stable
 from continuation.events.borders import beyond
 from continuation.events.courses import Outline
-from continuation.events.degeneracies import annotate, heading, kind_of
+from continuation.events.degeneracies import annotate, kind_of
 from continuation.events.loops import loop_curve, saddle_of
-from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
+from continuation.events.tracker import REAL, Tracker
 from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Task, Trace, place_of
 from continuation.shooting.conditions import FOLD, LIMIT
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, reverse, tangent_of
 from continuation.shooting.ladder import UNRESOLVED
 from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.outlines import nearest_on
@@ -96,7 +96,7 @@ class OrbitCurves(OrbitFamily):
         if middle and self.knows(Seed(Start(start.tracker, middle.cycle, middle.along))):
             self.forget_seeds(queued)
             return None
-        path = Path(start.tracker, kind_of(start.tracker, start.along), rows, (first.kind, last.kind))
+        path = Path(start.tracker, kind_of(start.tracker, start.along, start.cycle), rows, (first.kind, last.kind))
         places = (path.parameters - self.task.lower) / start.tracker.ranges
         # Where a range starts from zero the model tends to be degenerate, and every condition holds at once.
         if np.ptp(places, axis=0).max() < NO_LENGTH or (np.minimum(places, 1 - places) < EDGE).all(axis=0).any():
@@ -179,7 +179,7 @@ class OrbitCurves(OrbitFamily):
     def _corners_beyond(self, start: Start, path: Path) -> list[Landmark]:
         """Follow a border again as the orbit on its other side, whose own bifurcation curves end on it."""
         tracker, cycle = start.tracker, start.cycle
-        axis = int(np.abs(heading(tracker, cycle)).argmin())
+        axis = int(np.abs(tracker.heading(cycle)).argmin())
         branch = (
             tracker.step(cycle, d[0], 0.0, hold(1 - axis))
             if (d := tracker.null_space(cycle, axis)) is not None
@@ -210,9 +210,9 @@ class OrbitCurves(OrbitFamily):
         if LIMIT in (start.along, path.rows[0].along):
             is_alike = start.along == path.rows[0].along and tracker is start.tracker
             return is_alike and path.rows[0].cycle.name == cycle.name and self._passes(path, cycle)
-        if path.kind != kind_of(start.tracker, start.along) or not self._passes(path, cycle):
+        if path.kind != kind_of(start.tracker, start.along, cycle) or not self._passes(path, cycle):
             return False
-        axis = int(np.abs(heading(start.tracker, cycle)).argmax())
+        axis = int(np.abs(start.tracker.heading(cycle)).argmax())
         for guess, along in path.guesses_at(axis, cycle.parameters[axis]):
             if np.abs((guess.parameters - cycle.parameters) / tracker.ranges).max() > 5 * ON_CURVE:
                 continue

@@ -7,16 +7,15 @@ from functools import partial
 from itertools import pairwise
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from continuation.engine import STEP
 from continuation.events.bifurcations import comes_off_circle, crossing, insert, is_readable, is_repeat
-from continuation.events.tracker import Tracker, tangent_of
+from continuation.events.tracker import Tracker
 from continuation.events.walks import Row, Walk
 from continuation.shooting.conditions import CROSSING, FLIP, FOLD, TORUS
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.shooter import End, hold
-from systems.jit import Floats
+from continuation.shooting.doubling import criticality
+from continuation.shooting.shooter import End
 
 Test = Callable[[Cycle], float]
 
@@ -24,11 +23,9 @@ CRITICAL = {FOLD: 1.0, CROSSING: 1.0, FLIP: -1.0}  # the multiplier that a curve
 ORDERS = {FOLD: "1:1", CROSSING: "1:1", FLIP: "1:2"}
 STRONG = {"1:3": -0.5, "1:4": 0.0}  # the cosine of the critical pair's angle
 SURE = 1e-7
-AMPLITUDE = 4e-3  # of the doubled orbits that show a flip's criticality, for an orbit of length 1
 FLAT = 1e-5  # Where they bend less than this the map is linear, or the sign is noise.
 ON_CROSSING = 1e-5
 SHRUNK = 0.03
-REACHES = (1e-4, 1e-3, 1e-2, 5e-2)
 
 
 def _others(tracker: Tracker, cycle: Cycle, along: int) -> np.ndarray:
@@ -56,28 +53,6 @@ def second_at(tracker: Tracker, along: int, value: float, cycle: Cycle) -> float
     sizes = np.maximum(1, np.abs(multipliers) / 2).prod()
     polynomial = np.poly(multipliers).real
     return float(np.polyval(np.polyder(polynomial, int(CRITICAL.get(along) == value)), value) / sizes)
-
-
-def heading(tracker: Tracker, cycle: Cycle) -> Floats:
-    """The tangent in the unit square."""
-    return tangent_of(cycle)[-2:] / tracker.ranges
-
-
-def criticality(tracker: Tracker, flip: Cycle, shares: tuple[float, ...] = (0.6, 1.0, 1.4)) -> float:
-    """How a doubled orbit's branch bends away from a flip curve, to its left or right. NaN if there is none.
-
-    At amplitude a the branch lies k a^2 + O(a^4) from the curve, and each further amplitude removes one more term.
-    """
-    if (direction := tracker.splitting(flip)) is None:
-        return math.nan
-    along = heading(tracker, flip)
-    normal, twice = np.array([-along[1], along[0]]) / np.hypot(*along), tracker.repeated(flip)
-    axis, bends = int(np.abs(normal).argmax()), []
-    for amplitude in AMPLITUDE / flip.name.length * np.array(shares):
-        if (found := tracker.step(twice, direction, amplitude, hold(1 - axis))) is None:
-            return math.nan
-        bends.append((found.cycle.parameters - flip.parameters) / tracker.ranges @ normal / amplitude**2)
-    return float(polynomial.polyfit(np.square(shares), bends, len(shares) - 1)[0])
 
 
 def _roots(
@@ -130,12 +105,12 @@ def _fold_or_crossing(tracker: Tracker, cycle: Cycle) -> int:
 def _name_corner(tracker: Tracker, row: Row, condition: int) -> None:
     condition = _fold_or_crossing(tracker, row.cycle) if condition == FOLD else condition
     row.kind, row.condition = "corner", condition
-    row.details = {"meets": " and ".join(sorted(kind_of(tracker, c) for c in (row.along, condition)))}
+    row.details = {"meets": " and ".join(sorted(kind_of(tracker, c, row.cycle) for c in (row.along, condition)))}
 
 
-def kind_of(tracker: Tracker, condition: int) -> str:
+def kind_of(tracker: Tracker, condition: int, cycle: Cycle) -> str:
     """The onset of sliding is drawn as a border."""
-    kind = tracker.kind_of(condition)
+    kind = tracker.kind_of(condition, cycle)
     return "border" if kind == "sliding" else kind
 
 
@@ -167,15 +142,15 @@ def _name_end(tracker: Tracker, done: Walk) -> None:
 def _name_reversals(tracker: Tracker, done: Walk) -> None:
     """A fold curve turns back in the plane at a cusp. Either kind does so where its orbits shrink onto shorter ones."""
     for a, b in pairwise([row for row in done.rows if row.event == STEP]):
-        before = heading(tracker, a.cycle)
-        if not a.adjoins(b) or before @ heading(tracker, b.cycle) >= 0:
+        before = tracker.heading(a.cycle)
+        if not a.adjoins(b) or before @ tracker.heading(b.cycle) >= 0:
             continue
-        found = tracker.locate(a.cycle, b.cycle, a.along, lambda c, before=before: heading(tracker, c) @ before)  # type: ignore[misc]
+        found = tracker.locate(a.cycle, b.cycle, a.along, lambda c, before=before: tracker.heading(c) @ before)  # type: ignore[misc]
         middle = found or tracker.step(a.cycle, b.cycle.unknowns - a.cycle.unknowns, 0.5, a.along)
         nearest = found or (middle.cycle if middle else a.cycle)  # type: ignore[union-attr]
         if _end_if_shrunk(tracker, done, a, nearest):
             return
-        if found and a.along == FOLD and np.abs(heading(tracker, found)).max() < 1e-3 * np.abs(before).max() + 1e-5:
+        if found and a.along == FOLD and np.abs(tracker.heading(found)).max() < 1e-3 * np.abs(before).max() + 1e-5:
             insert(tracker, done.rows, a, Row(found, a.along, 0, "cusp"))
     if done.end.kind == "stalled":
         _end_if_shrunk(tracker, done, done.rows[-1], done.end.cycle)
@@ -187,7 +162,7 @@ def _end_if_shrunk(tracker: Tracker, done: Walk, last: Row, cycle: Cycle) -> boo
         return False
     times = round(cycle.name.length / short.name.length)
     for condition, test, kind, order in _births(tracker, last.along, short, times):
-        if (point := _nearest_root(tracker, short, condition, test)) is None:
+        if (point := tracker.nearest_root(short, condition, test)) is None:
             continue
         if np.abs((point.parameters - cycle.parameters) / tracker.ranges).max() < SHRUNK / 10:
             row = Row(tracker.repeated(point, times), last.along, 0, kind, condition, shorter=point)
@@ -209,13 +184,3 @@ def _births(tracker: Tracker, along: int, short: Cycle, times: int) -> Iterator[
             level = math.cos(2 * math.pi * share)
             order = f"{share.numerator}:{times}"
             yield TORUS, lambda cycle, level=level: cosine(tracker, cycle) - level, "resonance", order  # type: ignore[misc]
-
-
-def _nearest_root(tracker: Tracker, guess: Cycle, condition: int, test: Test) -> Cycle | None:
-    found = tracker.solve(guess, condition, 0) or tracker.solve(guess, condition, 1)
-    for reach in REACHES if found else ():
-        assert found is not None
-        a, b = (tracker.step(found.cycle, tangent_of(found.cycle), s, condition) for s in (-reach, reach))
-        if a and b and test(a.cycle) * test(b.cycle) < 0:
-            return tracker.locate(a.cycle, b.cycle, condition, test)
-    return None

@@ -15,7 +15,7 @@ from continuation.family import Landmark, Task
 from continuation.shooting.conditions import LIMIT
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.ladder import ladder_from
-from continuation.shooting.limits import NEAR_EQUILIBRIUM, REACHED, speed_of
+from continuation.shooting.limits import NEAR_EQUILIBRIUM, REACHED
 from continuation.shooting.shooter import AT_MARGINS, End
 from systems.jit import Floats
 
@@ -35,8 +35,6 @@ def saddle_of(tracker: Tracker, cycle: Cycle) -> tuple[str, Floats] | None:
 
 def loop_at(tracker: Tracker, task: Task, cycle: Cycle) -> Landmark | None:
     """The special point on which a branch of growing period ends, if that is at a saddle or at a known fold."""
-    if speed_of(tracker, cycle) > REACHED:
-        return None
     if found := saddle_of(tracker, cycle):
         state = dict(zip(tracker.system.model.variables, found[1].tolist(), strict=True))
         return Landmark(found[0], "cycle", task.named(cycle.parameters[:1]), state)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from continuation.events.bifurcations import BRANCH
-from continuation.events.tracker import MOST_RESETS, REAL, Tracker, tangent_of
+from continuation.events.tracker import MOST_RESETS, REAL, Tracker
 from continuation.family import Landmark, Task
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, tangent_of
 from continuation.shooting.legs import ARRIVAL, DURATION, PARAMETERS
 from continuation.shooting.shooter import Solved
 from maps.settling import Cells

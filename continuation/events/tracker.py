@@ -1,20 +1,16 @@
-"""A shooter that also knows the geometry near an orbit: lengths, null directions, small steps and roots."""
+"""The shooter of a diagram, which also compares its orbits with what the true system does."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.optimize import brentq
 
 from continuation.family import Options, Task
-from continuation.shooting.cycles import Cycle, joined, legs_of
+from continuation.shooting.cycles import Cycle, legs_of
+from continuation.shooting.geometry import Geometer
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.shooter import AT_MARGINS, Shooter, Solved
+from continuation.shooting.shooter import AT_MARGINS, Solved
 from maps.stroboscope import Effort, Record, Stroboscope
-from systems.flow.state import SECTION, Outcome
+from systems.flow.state import Outcome
 from systems.jit import Floats
 from systems.system import System
 
@@ -25,21 +21,11 @@ MOST_RESETS = 100.0  # in one iteration
 SCOUTS = 5  # along each axis
 SCOUTING = {True: 300, False: 16}  # iterations, by whether the model is a map
 ESCAPING = 1e4  # times the median size
-DOUBTFUL = 1e-6
 SMALLEST_STEP = 1e-9
 DECAYED = 1e-3  # A variable that ends up smaller than this share of its transient is at rest, and takes that size.
 
 
-class Local(NamedTuple):
-    """Derivatives by the seeds of `algebra`, without the constant terms."""
-
-    equations: Floats
-    moves: Floats  # [unknown, seed]
-    monodromy: Floats
-    margins: Floats  # [leg, slot]
-
-
-class Tracker(Shooter):
+class Tracker(Geometer):
     def __init__(self, stroboscope: Stroboscope, task: Task, states: Floats) -> None:
         watches_kinks = len(task.names) == 1  # Nothing bifurcates where a curve of a plane meets the graze of one.
         super().__init__(stroboscope, list(zip(task.lower, task.upper, strict=True)), states, task.at, watches_kinks)
@@ -59,59 +45,9 @@ class Tracker(Shooter):
     def is_within(self, cycle: Cycle) -> bool:
         return bool(((self.lower <= cycle.parameters) & (cycle.parameters <= self.upper)).all())
 
-    def linearized(self, cycle: Cycle) -> Local | None:
-        if (workspace := self.shot_at(cycle)) is None:
-            return None
-        system, entries = workspace.system, self.system.size + 1
-        moves = np.vstack([system.nodes.reshape(-1, len(system.row)), np.eye(PARAMETERS, len(system.row), entries)])
-        parts = (system.equations[:entries, :-1], moves[:, :-1], system.monodromy, workspace.shot.margins)
-        return Local(*(part.copy() for part in parts))
-
-    def norm(self, cycle: Cycle, change: Floats) -> float:
-        return float(np.sqrt(change**2 @ self.weights(cycle)))
-
-    def null_space(self, cycle: Cycle, axis: int, count: int = 1) -> Floats | None:
-        """Orthonormal rows along which the orbit most nearly stays periodic, with one parameter free."""
-        if (local := self.linearized(cycle)) is None:
-            return None
-        n, roots = self.system.size, np.sqrt(self.weights(cycle))
-        seeds = [*range(n + 1), n + 1 + axis]
-        basis, triangle = np.linalg.qr(local.moves[:, seeds] * roots[:, None])
-        equations = np.linalg.solve(triangle.T, local.equations[:, seeds].T).T
-        equations[:n] /= self.scales[:, None]
-        equations[n] /= np.linalg.norm(equations[n]) or 1.0
-        return np.linalg.svd(equations)[2][-count:] @ basis.T / roots if np.isfinite(equations).all() else None
-
-    def locate(self, a: Cycle, b: Cycle, condition: int, test: Callable[[Cycle], float]) -> Cycle | None:
-        """The point between two neighbours on a curve at which a test function vanishes."""
-        chord, found = b.unknowns - a.unknowns, {}
-
-        def value(share: float) -> float:
-            if (solved := self.step(a, chord, share, condition)) is None:
-                raise ValueError("the corrector failed")
-            if abs(result := test(solved.cycle)) < DOUBTFUL:  # Multipliers are read before Newton's last correction.
-                solved = self.step(solved.cycle, chord, 0.0, condition) or solved
-                result = test(solved.cycle)
-            found[share] = solved.cycle
-            return result
-
-        try:
-            return found[brentq(value, 0.0, 1.0, xtol=1e-11 / max(self.norm(a, chord), 1e-8), maxiter=40)]
-        except (ValueError, RuntimeError):
-            return None
-
-    def multipliers(self, cycle: Cycle) -> NDArray[np.complex128]:
-        """Without the zero that stands for an autonomous orbit's trivial one."""
-        assert cycle.multipliers is not None
-        return cycle.multipliers[: self.system.size - self.code.autonomous]
-
     def margins_of(self, found: Solved) -> Floats:
         """[leg, slot]"""
         return found.tests[self.margin_test(0, 0) :].reshape(len(found.cycle.legs.laps), -1)
-
-    def is_uneventful(self, cycle: Cycle) -> bool:
-        """Whether an autonomous orbit has no events of its own, and so is cut at a maximum."""
-        return self.code.autonomous and bool(self.code.traits[cycle.legs.guards[0]] & SECTION)
 
     def point_of(self, cycle: Cycle, leg: int = 0) -> Floats | None:
         """The first point of the model's map that the true system reaches from the start of a leg."""
@@ -165,24 +101,6 @@ class Tracker(Shooter):
                 return part
         return None
 
-    def repeated(self, cycle: Cycle, times: int = 2) -> Cycle:
-        """An orbit run through several times."""
-        symbols, legs = times * cycle.symbols, reduce(joined, times * [cycle.legs])
-        powers = None if cycle.multipliers is None else cycle.multipliers**times
-        name = self.stroboscope.alphabet.name(symbols)
-        return Cycle(legs, cycle.parameters, symbols, name, powers, times * cycle.period)
-
-    def splitting(self, flip: Cycle) -> Floats | None:
-        """The unit direction in which the two laps of a doubled orbit part at a flip."""
-        if (local := self.linearized(flip)) is None or not np.isfinite(local.monodromy).all():
-            return None
-        entries = len(local.monodromy)
-        vector = np.linalg.svd(local.monodromy + np.eye(entries))[2][-1]
-        lap = local.moves[:-PARAMETERS, :entries] @ vector
-        lap[-1] *= -1  # The seed is the end of the lap before.
-        direction = np.concatenate([lap, -lap, np.zeros(PARAMETERS)])
-        return direction / self.norm(self.repeated(flip), direction)
-
     def ending_with(self, cycle: Cycle, leg: int, condition: int) -> tuple[Cycle, int]:
         """A cycle with this leg last, where it may meet its guard tangentially; and the condition's new number."""
         count, first = len(cycle.legs.laps), (leg + 1) % len(cycle.legs.laps)
@@ -223,12 +141,3 @@ def trackers_for(system: System, task: Task) -> list[Tracker]:
     if own.code.autonomous and system.equations.resets and system.size > 1:
         stroboscopes.append(Stroboscope(system, int(np.argmin(own.is_angle))))
     return [Tracker(stroboscope, task, states) for stroboscope in stroboscopes]
-
-
-def reverse(cycle: Cycle) -> Cycle:
-    return cycle if cycle.tangent is None else replace(cycle, tangent=-cycle.tangent)
-
-
-def tangent_of(cycle: Cycle) -> Floats:
-    assert cycle.tangent is not None
-    return cycle.tangent

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from continuation.engine import MARK, STEP
-from continuation.events.tracker import REAL, Tracker, reverse, tangent_of
+from continuation.events.tracker import REAL, Tracker
 from continuation.family import Landmark
 from continuation.shooting.conditions import FOLD
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, reverse, tangent_of
 from continuation.shooting.ladder import finished, is_unobstructed, may_crawl
 from continuation.shooting.legs import ARRIVAL, PARAMETERS
 from continuation.shooting.limits import STILL, has_reached_limit, has_slowed, limit_of

@@ -6,6 +6,7 @@ So both curves are cut there.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,14 +16,17 @@ from scipy.optimize import minimize_scalar
 from continuation.engine import STEP, Point, between
 from continuation.shooting.conditions import FLIP, FOLD
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.doubling import criticality
+from continuation.shooting.geometry import Geometer
 from continuation.shooting.legs import PARAMETERS
-from continuation.shooting.shooter import AT_MARGINS, Curve, End, Shooter, hold
+from continuation.shooting.shooter import AT_MARGINS, Curve, End, hold
 from continuation.shooting.spans import named_end
 from systems.flow.state import Outcome
 from systems.jit import Floats
 
 AMPLITUDE = 1e-2  # of a child that shows how it is born, in the variables' scales, if its parent has length 1
 SHARES = 0.2 ** np.arange(9)  # of that, which are tried in turn
+DEGREE = 4
 BISECTIONS = 5
 STEPS_TO_PARENT = 30
 NEUTRAL = 1e-9  # A child's test of stability this near zero has no sign.
@@ -37,7 +41,7 @@ class Cut(NamedTuple):
     onward: tuple[End | None, End | None] = (None, None)
 
 
-def cut_where_born_unstable(shooter: Shooter, curve: Curve) -> Cut:
+def cut_where_born_unstable(shooter: Geometer, curve: Curve) -> Cut:
     """The stretch of a parent's curve, nearest to its origin, along which the child is born stable."""
     signs = np.array([_stability(shooter, curve.cycle(row), curve.condition) for row in range(len(curve.events))])
     stable, unstable, cut = np.flatnonzero(signs > 0), np.flatnonzero(signs < 0), Cut(curve)
@@ -57,7 +61,7 @@ def cut_where_born_unstable(shooter: Shooter, curve: Curve) -> Cut:
     return cut
 
 
-def cut_where_retraced(shooter: Shooter, curve: Curve) -> Cut:
+def cut_where_retraced(shooter: Geometer, curve: Curve) -> Cut:
     """The stretch of a curve of folds, around its origin, before it meets a parent and turns back."""
     cut = Cut(curve)
     for side in (1, 0):
@@ -67,7 +71,7 @@ def cut_where_retraced(shooter: Shooter, curve: Curve) -> Cut:
     return cut
 
 
-def _first_parent(shooter: Shooter, curve: Curve, side: int) -> tuple[int, Cycle, End] | None:
+def _first_parent(shooter: Geometer, curve: Curve, side: int) -> tuple[int, Cycle, End] | None:
     """On one side of a fold curve's origin: the last row before it meets a parent, the orbit there, and the parent."""
     headings = curve.tangents[:, -PARAMETERS:] / shooter.ranges
     turns = np.flatnonzero((headings[:-1] * headings[1:]).sum(axis=1) < 0)
@@ -77,20 +81,29 @@ def _first_parent(shooter: Shooter, curve: Curve, side: int) -> tuple[int, Cycle
         reach = AMPLITUDE / last.name.length * chord / np.sqrt(chord**2 @ shooter.weights(last))
         turn = _reversal(shooter, rough, reach)
         parent = named_end(shooter, End("cycle-fold", turn or rough, FOLD), 1 - _along(shooter, last))
-        if turn or parent.condition != FOLD:
-            return row, turn or rough, parent
-    if curve.ends[side].kind == "stalled" and len(curve.events) > 1:  # The equations are singular at the parent.
-        last = curve.ends[side].cycle
-        parent = named_end(shooter, End("cycle-fold", last, FOLD), 1 - _along(shooter, last))
+        if turn:
+            return row, turn, parent
         if parent.condition != FOLD:
-            return len(curve.events) - 2 if side else 1, last, parent
+            return row, *_placed(shooter, rough, parent)
+    if curve.ends[side].kind in ("stalled", "budget"):  # The equations are singular at the parent.
+        row = side * (len(curve.events) - 1)
+        turn = _reversal_ahead(shooter, curve, row)
+        if turn:
+            parent = named_end(shooter, End("cycle-fold", turn, FOLD), 1 - _along(shooter, curve.cycle(row)))
+            return None if parent.condition == FOLD else (row, *_placed(shooter, turn, parent))
     return None
 
 
-def _along(shooter: Shooter, cycle: Cycle) -> int:
+def _placed(shooter: Geometer, rough: Cycle, parent: End) -> tuple[Cycle, End]:
+    """Where the child's folds are too singular to solve for, a generalized flip is found from the parent alone."""
+    if parent.condition == FLIP and (exact := shooter.nearest_root(parent.cycle, FLIP, partial(criticality, shooter))):
+        return replace(rough, parameters=exact.parameters), parent._replace(cycle=exact)
+    return rough, parent
+
+
+def _along(shooter: Geometer, cycle: Cycle) -> int:
     """The parameter that moves faster along a curve."""
-    assert cycle.tangent is not None
-    return int(np.abs(cycle.tangent[-PARAMETERS:] / shooter.ranges).argmax())
+    return int(np.abs(shooter.heading(cycle)).argmax())
 
 
 def _ended(cut: Cut, side: int, last: int, corner: Cycle, birth: int | None, onward: End | None) -> Cut:
@@ -105,7 +118,7 @@ def _ended(cut: Cut, side: int, last: int, corner: Cycle, birth: int | None, onw
     return Cut(shorter, (cut.onward[0], onward) if side else (onward, cut.onward[1]))
 
 
-def _departure(shooter: Shooter, parent: Cycle, condition: int) -> tuple[Cycle, Floats] | None:
+def _departure(shooter: Geometer, parent: Cycle, condition: int) -> tuple[Cycle, Floats] | None:
     """The parent with the child's legs, and the change in those that makes a guess at the child."""
     length, n = parent.name.length, shooter.system.size
     record = shooter.record(parent.parameters, parent.state, length, shooter.start_time(parent))
@@ -127,14 +140,14 @@ def _departure(shooter: Shooter, parent: Cycle, condition: int) -> tuple[Cycle, 
     return None
 
 
-def _stability(shooter: Shooter, parent: Cycle, condition: int) -> float:
+def _stability(shooter: Geometer, parent: Cycle, condition: int) -> float:
     """1 if the child is born stable at this point of the parent's curve, -1 if unstable, and 0 if that is unclear."""
     departure = _departure(shooter, parent, condition)
     child = departure and shooter.step(*departure, 1.0, hold(_along(shooter, parent)))
     return float(np.sign(child.stability)) if child and abs(child.stability) > NEUTRAL else 0.0
 
 
-def _last_born_stable(shooter: Shooter, stable: Cycle, unstable: Cycle, condition: int) -> Cycle:
+def _last_born_stable(shooter: Geometer, stable: Cycle, unstable: Cycle, condition: int) -> Cycle:
     """Roughly, between two points of the parent's curve."""
     for _ in range(BISECTIONS):
         middle = shooter.step(stable, unstable.unknowns - stable.unknowns, 0.5, condition)
@@ -144,7 +157,7 @@ def _last_born_stable(shooter: Shooter, stable: Cycle, unstable: Cycle, conditio
     return stable
 
 
-def _fold_near(shooter: Shooter, parent: Cycle, condition: int) -> tuple[Cycle | None, Cycle | None]:
+def _fold_near(shooter: Geometer, parent: Cycle, condition: int) -> tuple[Cycle | None, Cycle | None]:
     """A fold of the child near a change in how it is born, and that change itself."""
     departure = _departure(shooter, parent, condition)
     fold = departure and shooter.step(*departure, 1.0, FOLD)
@@ -157,7 +170,7 @@ def _fold_near(shooter: Shooter, parent: Cycle, condition: int) -> tuple[Cycle |
     return fold.cycle, found[1] if found else None
 
 
-def _rough_reversal(shooter: Shooter, curve: Curve, row: int) -> tuple[Cycle, Floats]:
+def _rough_reversal(shooter: Geometer, curve: Curve, row: int) -> tuple[Cycle, Floats]:
     """Where the cubic through a row and the next stands still in the plane, and the chord between the two."""
     a, b = (Point(curve.unknowns[k], curve.tangents[k], curve.notes[k], None) for k in (row, row + 1))
     before, chord = curve.cycle(row), b.u - a.u
@@ -166,7 +179,27 @@ def _rough_reversal(shooter: Shooter, curve: Curve, row: int) -> tuple[Cycle, Fl
     return replace(before.at(between(a, b, length, found.x)), period=before.period), chord
 
 
-def _reversal(shooter: Shooter, centre: Cycle, reach: Floats) -> Cycle | None:
+def _reversal_ahead(shooter: Geometer, curve: Curve, row: int) -> Cycle | None:
+    """Where a curve would stand still in the plane, just past the row at which it ends."""
+    last, roots = curve.cycle(row), np.sqrt(shooter.weights(curve.cycle(row)))
+    changes = (curve.unknowns - last.unknowns) * roots
+    distances = np.linalg.norm(changes, axis=1)
+    rows = np.unique(np.abs(distances[:, None] - AMPLITUDE * np.arange(DEGREE + 2) / 2).argmin(axis=0))
+    if len(rows) < DEGREE:
+        return None
+    furthest = rows[distances[rows].argmax()]
+    places = changes[rows] @ changes[furthest] / distances[furthest] ** 2
+    series = polynomial.polyfit(places, curve.unknowns[rows], min(DEGREE, len(rows) - 1))
+    turns = polynomial.polyroots(
+        polynomial.polyder(series[:, -PARAMETERS:] @ (changes[furthest] * roots)[-PARAMETERS:])
+    )
+    root = turns[np.abs(turns).argmin()]
+    if root.imag or abs(root) > 1:
+        return None
+    return replace(last.at(root.real ** np.arange(len(series)) @ series), period=last.period)
+
+
+def _reversal(shooter: Geometer, centre: Cycle, reach: Floats) -> Cycle | None:
     """Where a curve of folds turns back on itself, within `reach` of a guess: interpolated from both sides."""
     folds = [fold.cycle for offset in OFFSETS if (fold := shooter.step(centre, reach, offset, FOLD))]
     if len(folds) < len(OFFSETS):

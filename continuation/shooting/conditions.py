@@ -227,8 +227,7 @@ def _hold_multipliers(problem: Shooting, u: Floats, row: Floats) -> bool:
     if problem.condition == CROSSING:
         problem.defect = hold_crossing(work, shot, system, problem.ranges)
     elif problem.condition == FOLD and (code.counted_angle >= 0 or (code.forced and code.reset_count > 0)):
-        problem.firmness = 1.0
-        problem.firmness = _loosen_phase(problem, row, problem.weights(u))
+        problem.found_firmness = _loosen_phase(problem, row, problem.weights(u))
     return True
 
 
@@ -262,8 +261,8 @@ def _loosen_phase(problem: Shooting, row: Floats, weights: Floats) -> float:
             for seed in range(n + 1):
                 move += nodes[k, i, seed] * phase[seed] * size_of(shot, seed)
             length += weights[k * (n + 1) + i] * move**2
-    firmness = abs(slope) / np.sqrt(length)
-    problem.holds_phase |= firmness < FREE_PHASE
+    firmness = abs(slope) * problem.firmness / np.sqrt(length)
+    problem.holds_phase = problem.held_phase or firmness < FREE_PHASE
     problem.phase_error = row[-1] ** 2 / (2.0 * max(firmness, FREE_PHASE) * shot.legs.laps.sum())
     if problem.holds_phase:
         for seed in range(len(row)):

@@ -97,3 +97,12 @@ def _merged(legs: Legs, idle: np.ndarray, code: Code) -> Legs:
         modes[firsts, switch] = modes[lasts, switch]
     totals = (np.add.reduceat(column, firsts) for column in (laps, turns))
     return Legs(merged, modes[firsts], guards[lasts], fired[lasts], *totals)
+
+
+def reverse(cycle: Cycle) -> Cycle:
+    return cycle if cycle.tangent is None else replace(cycle, tangent=-cycle.tangent)
+
+
+def tangent_of(cycle: Cycle) -> Floats:
+    assert cycle.tangent is not None
+    return cycle.tangent

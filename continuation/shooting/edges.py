@@ -9,10 +9,11 @@ import numpy as np
 from continuation.shooting.births import Cut, cut_where_born_unstable, cut_where_retraced
 from continuation.shooting.conditions import CROSSING, ESCAPE, FOLD, LIMIT
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.geometry import Geometer
 from continuation.shooting.ladder import BLURRED, finished, limit_curve, may_crawl
 from continuation.shooting.outlines import JOINED, nearest_on
 from continuation.shooting.problem import Stops
-from continuation.shooting.shooter import NOISE, Curve, End, Shooter
+from continuation.shooting.shooter import NOISE, Curve, End
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads
 from maps.words import Name
@@ -94,7 +95,7 @@ def _may_be_a_pinch(lead: Lead) -> bool:
     return lead.is_new and lead.condition == FOLD
 
 
-def key_of(shooter: Shooter, name: Name) -> Name:
+def key_of(shooter: Geometer, name: Name) -> Name:
     """What the orbits of one region share."""
     return name if shooter.code.discrete else name._replace(word=None)
 
@@ -102,7 +103,7 @@ def key_of(shooter: Shooter, name: Name) -> Name:
 class Edges:
     """All the edges traced so far, by region."""
 
-    def __init__(self, shooter: Shooter, progress: Progress) -> None:
+    def __init__(self, shooter: Geometer, progress: Progress) -> None:
         self.shooter, self._progress = shooter, progress
         self.of: dict[Name, list[Edge]] = defaultdict(list)
         self._failed: list[Lead] = []

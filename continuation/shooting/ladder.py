@@ -37,7 +37,7 @@ LEAST_SLANT = 0.1  # of a rung to the curve
 MOST_RUNGS = 150
 EASY_STEP = 0.015  # Where Newton's method manages this, the engine takes over again.
 MOST_HANDOVERS = 6
-LAST_STEPS = 150  # for the engine, where it crawls and a ladder has failed too
+LAST_STEPS = 100  # for the engine, where it crawls and a ladder has failed too
 
 
 def may_crawl(shooter: Shooter, condition: int) -> bool:
@@ -155,10 +155,10 @@ class Ladder:
             if not abs(chord) > NOISE:
                 end = End("range", last.top.cycle)
                 break
-            foot = last.foot_near(self.shooter, OFFSET * stride)
-            side = np.sign((_complex(self._place(foot) - places[-1]) / before).imag)
-            inwards = side * (1j * chord / abs(chord) / 1j**axis).real
-            offset = OFFSET * stride / np.copysign(max(abs(inwards), LEAST_SLANT), inwards)
+            leftwards = (1j * chord / abs(chord) / 1j**axis).real
+            offset = OFFSET * stride / np.copysign(max(abs(leftwards), LEAST_SLANT), leftwards)
+            foot = last.foot_near(self.shooter, abs(offset))
+            offset *= np.sign((_complex(self._place(foot) - places[-1]) / before).imag)
             rung = self._rung(foot, target, offset, axis)
             if rung and self._continues(rung.top) and abs(self._place(rung.top.cycle) - target)[axis] < abs(offset):
                 rungs.append(rung)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
 from continuation.cycles.field import Field
 from continuation.cycles.saddles import equilibrium_near
@@ -15,7 +16,7 @@ from systems.jit import Floats
 
 GROWTH, STILL = 1.05, 1e-3  # of the period, and meanwhile of the parameters
 NEAR_EQUILIBRIUM = 0.05  # of the variables' sizes
-SLOWING = 0.97  # A parameter's speed must fall by this factor in a step for its limit to be extrapolated.
+POWERS = (0.5, 200.0)
 REACHED = 1e-6  # A branch whose parameter is this slow gives its limit to eight digits.
 PARKED = 1e-8  # A branch that stalls with its parameter this slow is a canard, and its place is known.
 FOOT = 3e-3  # of the range
@@ -39,7 +40,7 @@ def has_slowed(shooter: Shooter, cycles: Sequence[Cycle]) -> bool:
     A canard's period, too, grows while the parameters stand still. But it lingers at no equilibrium.
     """
     last = cycles[-1]
-    earlier = next((cycle for cycle in reversed(cycles) if cycle.period * GROWTH < last.period), None)
+    earlier = _earlier(cycles, last)
     if earlier is None or not shooter.code.autonomous or gap_between(shooter, earlier, last) > STILL:
         return False
     if shooter.system.size == 1 or (workspace := shooter.shot_at(last)) is None:
@@ -50,7 +51,11 @@ def has_slowed(shooter: Shooter, cycles: Sequence[Cycle]) -> bool:
 
 def has_reached_limit(shooter: Shooter, cycles: Sequence[Cycle]) -> bool:
     """Whether a branch that stalled came near enough to an infinite period to tell where that lies."""
-    return speed_of(shooter, cycles[-1]) < REACHED and has_slowed(shooter, cycles)
+    last = cycles[-1]
+    if (earlier := _earlier(cycles, last)) is None:
+        return False
+    is_near = gap_between(shooter, earlier, last) < REACHED * np.log(last.period / earlier.period)
+    return is_near and has_slowed(shooter, cycles)
 
 
 def is_canard(shooter: Shooter, stalled: Cycle) -> bool:
@@ -74,12 +79,23 @@ def is_at_rest(shooter: Shooter, cycle: Cycle) -> bool:
 def limit_of(shooter: Shooter, cycles: Sequence[Cycle]) -> Cycle:
     """The last orbit of a branch whose period grows without bound, moved to the parameters that it tends to.
 
-    Both at a saddle and at a fold, the way that is left is in proportion to the parameter's speed.
+    The way that is left falls as a power of the period: exactly so at a fold, and over a short stretch at a saddle.
     """
-    before, last = cycles[max(len(cycles) - 2, 0)], cycles[-1]
-    ratio = speed_of(shooter, last) / (speed_of(shooter, before) or np.nan)
-    way = (last.parameters - before.parameters) * (ratio / (1 - ratio) if ratio < SLOWING else 0.0)
+    last, way = cycles[-1], np.zeros(PARAMETERS)
+    if (middle := _earlier(cycles, last)) and (first := _earlier(cycles, middle)):
+        early, late = np.log([middle.period / first.period, last.period / middle.period])
+        ratio = gap_between(shooter, middle, last) / (gap_between(shooter, first, middle) or np.nan)
+
+        def excess(power: float) -> float:
+            return -np.expm1(-power * late) / np.expm1(power * early) - ratio
+
+        if excess(POWERS[0]) * excess(POWERS[1]) < 0:
+            way = (last.parameters - middle.parameters) / np.expm1(brentq(excess, *POWERS) * late)
     return replace(with_foot(shooter, cycles), parameters=last.parameters + way, reached=last)
+
+
+def _earlier(cycles: Sequence[Cycle], later: Cycle) -> Cycle | None:
+    return next((cycle for cycle in reversed(cycles) if cycle.period * GROWTH < later.period), None)
 
 
 def with_foot(shooter: Shooter, cycles: Sequence[Cycle]) -> Cycle:

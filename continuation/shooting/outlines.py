@@ -10,6 +10,7 @@ from systems.jit import Floats
 SQUARE = np.array([[0.0, 0.0], [1.0, 0.0], [1.0, 1.0], [0.0, 1.0]])
 JOINED = 1e-5  # Ends this near each other meet, and this near a side lie on it.
 NEARLY_JOINED = 0.02
+SLIVER = 3e-3
 MOST_SHEETS = 3
 
 
@@ -32,12 +33,21 @@ def _next_edge(end: Floats, starts: list[Floats]) -> tuple[int, Floats, bool]:
     return nearest, SQUARE[:0], gaps[nearest] < NEARLY_JOINED
 
 
-def _beside(end: Floats, edges: list[Floats]) -> tuple[int, int] | None:
-    """The edge and its row at which a ring turns back, where an edge was left unfinished inside a sliver."""
-    for k, edge in enumerate(edges):
-        if len(edge) > 1 and nearest_on(edge, end[None])[0][0] < NEARLY_JOINED / 4:
-            return k, int(np.hypot(*(edge - end).T).argmin())
-    return None
+def _with_slivers_closed(edges: list[Floats]) -> list[Floats]:
+    """Where the two sides of a sliver were both left unfinished, the longer is cut back to the shorter."""
+    edges = list(edges)
+    for side in (-1, 0):
+        for k, edge in enumerate(edges):
+            gaps = (math.dist(edge[side], other[-1 - side]) for other in edges)
+            if _way_round(edge[side]) is not None or min(gaps) < NEARLY_JOINED:
+                continue
+            for j, other in enumerate(edges):
+                is_loose = j != k and len(other) > 1 and _way_round(other[-1 - side]) is None
+                if is_loose and nearest_on(other, edge[side][None])[0][0] < SLIVER:
+                    row = int(np.hypot(*(other - edge[side]).T).argmin())
+                    edges[j] = np.vstack([edge[-1], other[row + 1 :]] if side else [other[:row], edge[0]])
+                    break
+    return edges
 
 
 def _area(ring: Floats) -> float:
@@ -51,18 +61,12 @@ def rings_of(edges: list[Floats], witnesses: Floats) -> tuple[list[Floats], bool
     Also says whether all the joins were sure. Edges only tell where a region gains or loses a sheet, so one that covers
     the whole square is added if there are no edges, or only holes, or `witnesses` of the region lie outside the rest.
     """
-    waiting, rings, is_sure = list(edges), [], True
+    waiting, rings, is_sure = _with_slivers_closed(edges), [], True
     while waiting:
         parts = [waiting.pop(0)]
         end = parts[0][-1]
         while True:
             k, corners, sure = _next_edge(end, [parts[0][0], *(edge[0] for edge in waiting)])
-            if not sure and (beside := _beside(end, [*parts[: len(parts) > 1], *waiting])):
-                k = beside[0] + (len(parts) == 1)
-                if k:
-                    waiting[k - 1] = waiting[k - 1][beside[1] :]
-                else:
-                    parts[0] = parts[0][beside[1] :]
             parts.append(corners)
             is_sure &= sure
             if k == 0:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from continuation.engine import RETURN, STEP, Control, Ending, Point, correct, follow
+from continuation.engine import RETURN, STEP, Control, Ending, Point, correct, follow, inner
 from continuation.shooting.algebra import Condensed, is_finite, solve_bordered
 from continuation.shooting.conditions import (
     ESCAPE,
@@ -37,6 +37,7 @@ LARGEST_CHANGE = 0.5  # of a multiplier's test function in one step
 NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the orbit slides along itself,
 LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next point.
 STALENESS = 2.0  # A margin is scaled so that it changes by less than this many times the nodes do.
+UNCONVERGED = 4e-3  # A very sensitive orbit can be this far from closing while Newton's correction is tiny.
 RETURNED = 1e-6
 PERSISTS = 1e-8  # A crossing of branches with a larger defect than this is no orbit.
 NEAR_GRAZE = 0.2  # the speed of an arrival
@@ -85,8 +86,10 @@ class Shooting(NamedTuple):
     stops: Stops
     staleness: float = 0.0  # how far the last correction may have moved a margin
     way: float = 1.0  # the sign of the run
-    firmness: float = 1.0
-    holds_phase: bool = False
+    firmness: float = 1.0  # of the phase: how much the nodes count in the weights
+    found_firmness: float = 1.0  # at the last point that was linearized
+    holds_phase: bool = False  # at the last point that was linearized,
+    held_phase: bool = False  # and at the last that was accepted
     phase_error: float = 0.0  # what holding it costs in the rotation
     defect: float = 0.0  # of the equation that a crossing of branches gives up
     short_steps: int = 0  # in a row
@@ -130,7 +133,13 @@ class Shooting(NamedTuple):
         return self.reason == STEP
 
     def adapt(self, point: Point) -> Point:
-        return point
+        """Only an accepted point changes the weights, or has the phase held from then on."""
+        self.held_phase = self.holds_phase
+        if self.firmness == self.found_firmness:
+            return point
+        self.firmness = self.found_firmness
+        length = np.sqrt(inner(point.tangent, point.tangent, self.weights(point.u)))
+        return Point(point.u, point.tangent / length, point.tests, point.notes)
 
 
 @kernel
@@ -157,7 +166,7 @@ def _largest_change(problem: Shooting, change: Floats) -> float:
 @kernel
 def _pace(problem: Shooting, here: Point, there: Point) -> float:
     shot, n = problem.shot, problem.shot.flow.size
-    used, neutral = 0.0, False
+    used, neutral = 2.0 * (problem.staleness > UNCONVERGED), False
     for k in range(n):
         used = max(used, abs(there.tests[k] - here.tests[k]) / LARGEST_CHANGE)
         neutral |= abs(here.tests[k]) < NEARLY_NEUTRAL and FOLD < problem.condition < 0
@@ -259,9 +268,9 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
     if abs(problem.defect) > PERSISTS:
         return Ending.STALLED.value
     _keep(problem, start, STEP)
-    firmness = problem.firmness
+    start, firmness = problem.adapt(start), problem.found_firmness
     for k in range(len(signs)):
-        problem.firmness, problem.holds_phase, problem.way, problem.short_steps = firmness, False, signs[k], 0
+        problem.firmness, problem.held_phase, problem.way, problem.short_steps = firmness, False, signs[k], 0
         ending = follow(problem, Point(start.u, signs[k] * start.tangent, start.tests, start.notes), control)
         if ending == Ending.UNDEFINED and problem.shot.outcome not in (Outcome.FINE.value, Outcome.UNDEFINED.value):
             ending = Ending.STALLED  # It was the integration that failed, and not the model.

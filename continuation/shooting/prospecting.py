@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.shooter import Shooter
+from continuation.shooting.geometry import Geometer
 from maps.settling import Cells
 from maps.stroboscope import Effort, Stroboscope
 from maps.words import Name
@@ -84,7 +84,7 @@ class Prospector:
         self._irregular = (0.0, "")
         self._random = np.random.default_rng(SEED)
         self._states = self._scout(list(vary.values()))
-        self.shooter = Shooter(self.stroboscope, list(vary.values()), self._states, at)
+        self.shooter = Geometer(self.stroboscope, list(vary.values()), self._states, at)
 
     def _scout(self, bounds: list[tuple[float, float]]) -> Floats:
         """States that the attractors pass through, events included, across the range."""

@@ -16,12 +16,12 @@ from systems.jit import Floats
 
 MOST_STEPS, SMALLEST_STEP = 400, 1e-5
 ASIDE = 2e-3  # along a branch, from its top to where its stability is plain
-REACH = 4.0  # times the foot's distance: how far from where it is expected a rung may end
+REACH = 3.0  # times the foot's distance: how far from where it is expected a rung may end
 
 
 class Rung(NamedTuple):
     top: End
-    cycles: list[Cycle]  # from the foot up
+    cycles: list[Cycle]  # from a little below the foot, up to the top
 
     def foot_near(self, shooter: Shooter, distance: float) -> Cycle:
         """The last orbit that is about this far from the top in the unit square, or else the furthest."""
@@ -42,10 +42,11 @@ def climb(shooter: Shooter, foot: Cycle, axis: int, way: float, stops: Stops) ->
     """From a guess at a foot, towards an end that is expected a share `way` of the range further along an axis."""
     centre = foot.parameters + way * shooter.ranges * np.eye(PARAMETERS)[axis]
     control, side = _control(shooter, centre, axis, REACH * abs(way)), int(way > 0)
-    curve = shooter.follow(foot, hold(1 - axis), axis, np.sign([way]), stops, control)
-    if curve is None or len(curve.events) < 2:
+    curve = shooter.follow(foot, hold(1 - axis), axis, stops=stops, control=control)
+    if curve is None or len(above := curve.towards(side)) < 2:
         return None
-    return Rung(end_of(shooter, curve, side, axis), curve.towards(side)[:-1])
+    below = curve.towards(1 - side)[1 : None if curve.ends[1 - side].kind == "range" else -1]
+    return Rung(end_of(shooter, curve, side, axis), below[::-1] + above[:-1])
 
 
 def descend(shooter: Shooter, top: End, axis: int, distance: float) -> Rung | None:

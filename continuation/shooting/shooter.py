@@ -23,7 +23,7 @@ from continuation.shooting.legs import (
 from continuation.shooting.problem import Shooting, Stops
 from maps.returns import Legs
 from maps.stroboscope import Record, Stroboscope
-from systems.flow.state import LARGEST_SHARE, Outcome
+from systems.flow.state import LARGEST_SHARE, SECTION, Outcome
 from systems.jit import Floats, Integers
 
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
@@ -245,10 +245,16 @@ class Shooter:
     def is_margin(self, condition: int | None) -> bool:
         return condition is not None and condition >= self._first_margin
 
-    def kind_of(self, condition: int) -> str:
-        """The name of the bifurcation at which a condition holds."""
+    def is_uneventful(self, cycle: Cycle) -> bool:
+        """Whether an autonomous orbit has no events of its own, and so is cut at a maximum."""
+        return self.code.autonomous and bool(self.code.traits[cycle.legs.guards[0]] & SECTION)
+
+    def kind_of(self, condition: int, cycle: Cycle | None = None) -> str:
+        """The name of the bifurcation at which a condition holds. An orbit without events can only graze."""
         if condition < 0:
             return CONDITION_NAMES.get(condition, "cycle")
+        if cycle and self.is_uneventful(cycle):
+            return "graze"
         slot = self.margin_at(condition)[1]
         if self.is_margin(condition) and slot == DEPARTURE:
             return "sliding"
@@ -348,7 +354,7 @@ class Shooter:
         if reason < 0:
             return End(STOP_NAMES[reason], cycle)
         condition = self.condition_at(reason, cycle, curve.condition)
-        return End(self.kind_of(condition), cycle, condition)
+        return End(self.kind_of(condition, cycle), cycle, condition)
 
     def _gap_to_bounds(self, parameters: Floats) -> float:
         values = zip(parameters.tolist(), self.lower.tolist(), self.upper.tolist(), strict=True)
