@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from continuation.branches import Branch, Findings, Region
 from continuation.engine import MARK
 from continuation.shooting.edges import Edge
-from continuation.shooting.ladder import UNRESOLVED, stretches
+from continuation.shooting.ladder import UNRESOLVED
 from continuation.shooting.plane import Plane
 from continuation.shooting.prospecting import Prospector
+from continuation.shooting.relay import stretches
 from continuation.shooting.reporting import (
     INTERRUPTED,
     UNRESOLVED_WARNING,

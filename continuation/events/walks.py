@@ -12,10 +12,10 @@ from continuation.events.tracker import REAL, Tracker
 from continuation.family import Landmark
 from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle, reverse, tangent_of
-from continuation.shooting.ladder import finished, is_unobstructed, may_crawl
 from continuation.shooting.legs import ARRIVAL, PARAMETERS
 from continuation.shooting.limits import STILL, has_reached_limit, has_slowed, limit_of
 from continuation.shooting.outlines import nearest_on
+from continuation.shooting.relay import finished, is_unobstructed, may_crawl
 from continuation.shooting.shooter import End
 
 FORWARD = np.array([1.0])

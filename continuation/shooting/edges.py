@@ -10,9 +10,10 @@ from continuation.shooting.births import Cut, cut_where_born_unstable, cut_where
 from continuation.shooting.conditions import CROSSING, ESCAPE, FOLD, LIMIT
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.geometry import Geometer
-from continuation.shooting.ladder import BLURRED, finished, limit_curve, may_crawl
+from continuation.shooting.ladder import BLURRED
 from continuation.shooting.outlines import JOINED, nearest_on
 from continuation.shooting.problem import Stops
+from continuation.shooting.relay import finished, limit_curve, may_crawl
 from continuation.shooting.shooter import NOISE, Curve, End
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads

@@ -5,19 +5,18 @@ whose equations hold Newton's method only within an exponentially thin strip.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from continuation.engine import MARK, STEP
-from continuation.shooting.conditions import FLIP, FOLD, LIMIT
+from continuation.shooting.conditions import LIMIT
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import PARAMETERS
 from continuation.shooting.limits import PARKED, gap_between
-from continuation.shooting.problem import OBSTRUCTED, Stops
-from continuation.shooting.rungs import Rung, climb, descend, guesses_at
-from continuation.shooting.shooter import AT_INSTABILITY, NOISE, Curve, End, Shooter
+from continuation.shooting.problem import Stops
+from continuation.shooting.rungs import Rung, climb, guesses_at
+from continuation.shooting.shooter import NOISE, Curve, End, Shooter
 from systems.jit import Floats
 
 Test = Callable[[End], bool]
@@ -36,81 +35,6 @@ LARGEST_TURN = 0.15
 LEAST_SLANT = 0.1  # of a rung to the curve
 MOST_RUNGS = 150
 EASY_STEP = 0.015  # Where Newton's method manages this, the engine takes over again.
-MOST_HANDOVERS = 6
-LAST_STEPS = 100  # for the engine, where it crawls and a ladder has failed too
-
-
-def may_crawl(shooter: Shooter, condition: int) -> bool:
-    """Whether a ladder can take over from the engine. At a kink the curves have corners, which also shorten steps."""
-    return condition in (FOLD, FLIP) and not (shooter.code.discrete or shooter.code.kinked)
-
-
-def is_unobstructed(shooter: Shooter, cycle: Cycle) -> bool:
-    workspace = shooter.shot_at(cycle)
-    return workspace is not None and workspace.shot.margins.min() > OBSTRUCTED
-
-
-def finished(shooter: Shooter, curve: Curve, stops: Stops) -> Curve:
-    """A curve of folds or flips, carried on by ladder and by engine in turn, from each end at which either gave up."""
-    for side in (0, 1):
-        is_ladders = curve.ends[side].kind != "eased"
-        for _ in range(MOST_HANDOVERS):
-            kind, last, _ = curve.ends[side]
-            if kind not in ("crawling", "stalled", "eased") or last.tangent is None:
-                break
-            last = replace(last, tangent=(tangent := (2 * side - 1) * last.tangent))
-            more = _beyond_the_engine(shooter, last, curve.condition, stops) if is_ladders else None
-            if more is None and (kind != "stalled" or not is_ladders):
-                onward, row = stops._replace(crawling=kind == "eased"), shooter.weights(last) * tangent
-                control = shooter.control if onward.crawling else shooter.control._replace(budget=LAST_STEPS)
-                more, is_ladders = shooter.follow(last, curve.condition, row, np.ones(1), onward, control), False
-            if more is None or len(more.events) < 2:
-                break
-            if not is_ladders and kind != "eased" and more.ends[1].kind == "budget":
-                more.ends = (more.ends[0], more.ends[1]._replace(kind="abandoned"))
-            curve, is_ladders = _spliced(curve, more, side), not is_ladders
-    ends = tuple(
-        end._replace(kind="stalled") if end.kind in ("crawling", "eased", "abandoned") else end for end in curve.ends
-    )
-    return replace(curve, ends=ends)
-
-
-def limit_curve(shooter: Shooter, top: End) -> Curve | None:
-    """The edge of a region on which its stable branches end as this one does, whose cycle has a foot.
-
-    It may turn into a curve of folds or flips, and then has that condition.
-    """
-    kinds = ("hopf",) if top.kind == "hopf" else (*BLURRED, "cycle-fold", "flip")
-    if (found := ladder_from(shooter, top, AT_INSTABILITY, lambda end: end.kind in kinds)) is None:
-        return None
-    ladder, heading = found
-    curve = _spliced(ladder.curve(heading), ladder.curve(-heading), 0)
-    if ladder.condition == LIMIT:
-        return curve
-    return finished(shooter, replace(curve, condition=ladder.condition), AT_INSTABILITY)
-
-
-def ladder_from(shooter: Shooter, top: End, stops: Stops, admits: Test) -> "tuple[Ladder, Floats] | None":
-    """The ladder through the limit of a branch, and its direction."""
-    foot = top.cycle.foot
-    assert foot is not None
-    ladder = Ladder(shooter, Rung(top, [foot]), LIMIT, stops, admits)
-    heading = ladder.sighted(int(np.abs((top.cycle.parameters - foot.parameters) / shooter.ranges).argmax()))
-    return None if heading is None else (ladder, heading)
-
-
-def _beyond_the_engine(shooter: Shooter, last: Cycle, condition: int, stops: Stops) -> Curve | None:
-    """Only the edge of a region runs on where a long period takes over."""
-    assert last.tangent is not None
-    heading, top = last.tangent[-PARAMETERS:] / shooter.ranges, End(shooter.kind_of(condition), last, condition)
-    if not is_unobstructed(shooter, last):
-        return None
-    if (first := descend(shooter, top, int(np.abs(heading).argmin()), OFFSET * LONGEST_STRIDE)) is None:
-        return None
-    kinds = (top.kind, *BLURRED) if stops.unstable else (top.kind, "canard")
-    ladder = Ladder(shooter, first, condition, AT_INSTABILITY, lambda end: end.kind in kinds)
-    curve = ladder.curve(heading / np.hypot(*heading))
-    return curve if len(curve.events) > 1 else None
 
 
 class Ladder:
@@ -239,28 +163,10 @@ def _complex(vector: Floats) -> complex:
     return complex(*vector)
 
 
-def _spliced(curve: Curve, more: Curve, side: int) -> Curve:
-    """With the rows of another curve, which leads away from its first (side 0) or last (side 1) row."""
-    sign, order = 2 * side - 1, slice(None, None, 2 * side - 1)
-    added = (more.unknowns, sign * more.tangents, more.notes, more.events)
-    columns = zip((curve.unknowns, curve.tangents, curve.notes, curve.events), added, strict=True)
-    unknowns, tangents, notes, events = (np.concatenate([old, new[1:][order]][order]) for old, new in columns)
-    end = more.ends[1]
-    if end.cycle.tangent is not None:
-        end = end._replace(cycle=replace(end.cycle, tangent=sign * end.cycle.tangent))
-    origin = curve.origin + (1 - side) * (len(more.events) - 1)
-    ends = (curve.ends[0], end) if side else (end, curve.ends[1])
-    return Curve(curve.start, curve.condition, unknowns, tangents, notes, events, origin, ends)
-
-
-def stretches(curve: Curve, rows: np.ndarray, kind: str) -> list[tuple[str, np.ndarray]]:
-    """Some rows of a curve of a kind, cut where a long period takes over or gives way. The parts share those rows."""
-    events = curve.events[rows]
-    told = np.flatnonzero((events != UNRESOLVED) & (events != MARK))
-    lingers = events[told] == LINGERING
-    if not lingers.any():
-        return [(kind, rows)]
-    changes = np.flatnonzero(lingers[1:] != lingers[:-1]) + 1
-    cuts = [0, *told[changes - lingers[changes - 1]], len(rows) - 1]
-    kinds = ["long-period" if lingers[k] else kind for k in (0, *changes)]
-    return [(name, rows[a : b + 1]) for name, a, b in zip(kinds, cuts, cuts[1:], strict=False) if b > a]
+def ladder_from(shooter: Shooter, top: End, stops: Stops, admits: Test) -> tuple[Ladder, Floats] | None:
+    """The ladder through the limit of a branch, and its direction."""
+    foot = top.cycle.foot
+    assert foot is not None
+    ladder = Ladder(shooter, Rung(top, [foot]), LIMIT, stops, admits)
+    heading = ladder.sighted(int(np.abs((top.cycle.parameters - foot.parameters) / shooter.ranges).argmax()))
+    return None if heading is None else (ladder, heading)
