@@ -11,11 +11,12 @@ from continuation.events.borders import beyond
 from continuation.events.courses import Outline
 from continuation.events.degeneracies import annotate, kind_of
 from continuation.events.loops import loop_curve, saddle_of
-from continuation.events.tracker import REAL, Tracker
+from continuation.events.tracker import Tracker
 from continuation.events.walks import Row, Walk, inside
 from continuation.family import Landmark, Seed, Task, Trace, place_of
 from continuation.shooting.conditions import FOLD, LIMIT
 from continuation.shooting.cycles import Cycle, reverse, tangent_of
+from continuation.shooting.doubling import fold_from
 from continuation.shooting.ladder import UNRESOLVED
 from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.outlines import nearest_on
@@ -31,7 +32,6 @@ ROUGH = 5e-4
 NO_LENGTH = 1e-6
 EDGE = 1e-7
 UNSTABLE_RANK = 3  # An unstable orbit waits like a stable one this many times as long.
-AMPLITUDES = (0.02, 0.005)  # of the doubled orbits from which a generalized flip's fold curve is taken up
 
 
 class OrbitCurves(OrbitFamily):
@@ -140,8 +140,9 @@ class OrbitCurves(OrbitFamily):
         for row in done.rows:
             if row.kind and row.condition is not None:
                 self._queue(self._start(tracker, row.shorter or row.cycle, row.condition))
-            if row.kind == "generalized-flip" and not row.shorter:
-                self._queue(self._fold_from(tracker, row.cycle))
+            if row.kind == "generalized-flip" and not row.shorter and (found := fold_from(tracker, row.cycle)):
+                fold, amplitude = found
+                self._queue(Start(tracker, fold, FOLD, first_step=amplitude / 2) if tracker.is_within(fold) else None)
 
     def _queue(self, start: Start | None) -> None:
         if start:
@@ -165,16 +166,6 @@ class OrbitCurves(OrbitFamily):
             found = tracker.solve(cycle, condition, held)
             if found and np.abs((found.cycle.parameters - cycle.parameters) / tracker.ranges).max() < NEAR:
                 yield Start(tracker, found.cycle, condition)
-
-    def _fold_from(self, tracker: Tracker, flip: Cycle) -> Start | None:
-        """The fold curve of the doubled orbit that leaves a generalized flip."""
-        direction = tracker.splitting(flip)
-        for amplitude in () if direction is None else AMPLITUDES:
-            assert direction is not None
-            found = tracker.step(tracker.repeated(flip), direction, amplitude, FOLD)
-            if found and found.margin > -REAL and tracker.is_within(found.cycle):
-                return Start(tracker, found.cycle, FOLD, first_step=amplitude / 2)
-        return None
 
     def _corners_beyond(self, start: Start, path: Path) -> list[Landmark]:
         """Follow a border again as the orbit on its other side, whose own bifurcation curves end on it."""

@@ -78,7 +78,7 @@ def _stretch(tracker: Tracker, start: Cycle, along: int, first_step: float, budg
 
 def _has_corners(tracker: Tracker, along: int) -> bool:
     """Where an orbit grazes a kink its multipliers change like a square root, so their curves have a corner."""
-    return tracker.code.kinked and along <= FOLD
+    return tracker.code.kinked and (along <= FOLD or (along >= 0 and not tracker.is_margin(along)))
 
 
 def _whole_stretch(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk | None:

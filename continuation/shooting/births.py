@@ -16,7 +16,7 @@ from scipy.optimize import minimize_scalar
 from continuation.engine import STEP, Point, between
 from continuation.shooting.conditions import FLIP, FOLD
 from continuation.shooting.cycles import Cycle
-from continuation.shooting.doubling import criticality
+from continuation.shooting.doubling import criticality, fold_from
 from continuation.shooting.geometry import Geometer
 from continuation.shooting.legs import PARAMETERS
 from continuation.shooting.shooter import AT_MARGINS, Curve, End, hold
@@ -52,12 +52,9 @@ def cut_where_born_unstable(shooter: Geometer, curve: Curve) -> Cut:
         for row in beyond.tolist():
             last = int(stable[stable < row][-1] if side else stable[stable > row][0])
             parent = _last_born_stable(shooter, curve.cycle(last), curve.cycle(row), curve.condition)
-            fold, turn = _fold_near(shooter, parent, curve.condition)
-            guess = turn and parent.at(np.append(parent.unknowns[:-PARAMETERS], turn.parameters))
-            if fold and guess and (corner := shooter.solve(guess, curve.condition, _along(shooter, parent))):
-                cut = _ended(cut, side, last, corner.cycle, curve.condition, End("cycle-fold", fold, FOLD))
-            else:
-                cut = _ended(cut, side, last, parent, None, None)
+            corner, fold = _change_of_birth(shooter, parent, curve.condition)
+            onward = End("cycle-fold", fold, FOLD) if fold else None
+            cut = _ended(cut, side, last, corner or parent, curve.condition if corner and fold else None, onward)
     return cut
 
 
@@ -157,8 +154,19 @@ def _last_born_stable(shooter: Geometer, stable: Cycle, unstable: Cycle, conditi
     return stable
 
 
+def _change_of_birth(shooter: Geometer, parent: Cycle, condition: int) -> tuple[Cycle | None, Cycle | None]:
+    """The point of a parent's curve at which the child's birth changes, and a fold of the child near it."""
+    fold, turn = _fold_near(shooter, parent, condition)
+    guess = turn and parent.at(np.append(parent.unknowns[:-PARAMETERS], turn.parameters))
+    if guess and (found := shooter.solve(guess, condition, _along(shooter, parent))):
+        return found.cycle, fold
+    corner = shooter.nearest_root(parent, FLIP, partial(criticality, shooter)) if condition == FLIP else None
+    beside = None if corner is None or fold else fold_from(shooter, corner)
+    return corner, beside[0] if beside else fold
+
+
 def _fold_near(shooter: Geometer, parent: Cycle, condition: int) -> tuple[Cycle | None, Cycle | None]:
-    """A fold of the child near a change in how it is born, and that change itself."""
+    """A fold of the child near a change in how it is born, and where its curve turns back."""
     departure = _departure(shooter, parent, condition)
     fold = departure and shooter.step(*departure, 1.0, FOLD)
     if not (departure and fold):

@@ -5,11 +5,13 @@ import math
 import numpy as np
 from numpy.polynomial import polynomial
 
+from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.geometry import Geometer
-from continuation.shooting.shooter import hold
+from continuation.shooting.shooter import NOISE, hold
 
 AMPLITUDE = 4e-3  # of the doubled orbits that show a flip's criticality, for an orbit of length 1
+FOLD_AMPLITUDES = (0.02, 0.005)  # of those from which a generalized flip's curve of folds is taken up
 
 
 def criticality(shooter: Geometer, flip: Cycle, shares: tuple[float, ...] = (0.6, 1.0, 1.4)) -> float:
@@ -27,3 +29,15 @@ def criticality(shooter: Geometer, flip: Cycle, shares: tuple[float, ...] = (0.6
             return math.nan
         bends.append((found.cycle.parameters - flip.parameters) / shooter.ranges @ normal / amplitude**2)
     return float(polynomial.polyfit(np.square(shares), bends, len(shares) - 1)[0])
+
+
+def fold_from(shooter: Geometer, point: Cycle) -> tuple[Cycle, float] | None:
+    """A real fold of the doubled orbit near a generalized flip, and its amplitude."""
+    if (direction := shooter.splitting(point)) is not None:
+        for amplitude in FOLD_AMPLITUDES:
+            held = int(np.abs(shooter.heading(point)).argmax())
+            doubled = shooter.step(shooter.repeated(point), direction, amplitude, hold(held))
+            found = doubled and shooter.step(doubled.cycle, direction, 0.0, FOLD)
+            if found and found.margin > -NOISE:
+                return found.cycle, amplitude
+    return None

@@ -46,7 +46,7 @@ STILL = 1e-7  # A parameter that moves this slowly while the period grows has re
 GROWING = 1.001  # in one step
 RESTING = 0.02  # An orbit lingers at an equilibrium if its least speed would cover less in a period. A canard does not.
 CRAWL, CRAWLING_STEPS = 5e-3, 6  # A curve crawls if so many steps in a row are shorter,
-OBSTRUCTED = 0.01  # unless a margin is smaller than this, and so explains it.
+STRAIGHT, OBSTRUCTED = 0.03, 0.01  # unless a larger turn or a smaller margin explains it.
 
 
 class Path(NamedTuple):
@@ -209,11 +209,13 @@ def _has_returned(problem: Shooting, point: Point) -> bool:
 @kernel
 def _is_crawling(problem: Shooting, point: Point) -> bool:
     """Counts the step to this point, which has just been kept."""
-    before, weights, square = problem.path.points[problem.visited - 2], problem.path.points[problem.visited], 0.0
-    fill_weights(problem, point.u, weights[: len(point.u)])  # The path's next row is still free.
-    for i in range(len(point.u)):
-        square += weights[i] * (point.u[i] - before[i]) ** 2
-    is_short = square < CRAWL**2
+    before, weights, size = problem.path.points[problem.visited - 2], problem.path.points[problem.visited], len(point.u)
+    fill_weights(problem, point.u, weights[:size])  # The path's next row is still free.
+    move = turn = 0.0
+    for i in range(size):
+        move += weights[i] * (point.u[i] - before[i]) ** 2
+        turn += weights[i] * (point.tangent[i] - before[size + i]) ** 2
+    is_short = move < CRAWL**2 and turn < STRAIGHT**2
     for k in range(len(point.tests) - problem.shot.margins.size, len(point.tests)):
         is_short &= point.tests[k] > OBSTRUCTED
     problem.short_steps = problem.short_steps + 1 if is_short else 0

@@ -138,3 +138,14 @@ def test_a_spiking_tongue_reaches_its_tip():
     assert [edge.points["T"][edge.points["A"].argmin()] for edge in plane.branches] == pytest.approx(
         [free] * 2, rel=1e-8
     )
+
+
+def test_a_curve_with_sharp_bends_still_closes():
+    pendulum = Model(
+        ode={"x": "y", "y": "-0.8*y - sin(x) + I + A*cos(t)"},
+        parameters={"I": 0.8, "A": 1.1},
+        forcing={"period": "2*pi"},
+        angles={"x": "2*pi"},
+    )
+    plane = mediant.tongues(pendulum, {"I": (0.55, 1.15), "A": (0.6, 1.7)}, max_period=1, max_rotation=1)
+    assert ("closed", "closed") in [edge.ends for edge in plane.branches if edge.kind == "flip" and edge.rotation == 1]
