@@ -28,6 +28,13 @@ def _period_adding(function: str) -> Callable[[], Iterator[Row]]:
     return lambda: getattr(import_module("benchmarks.period_adding"), function)()
 
 
+def _growth() -> Iterator[Row]:
+    from benchmarks import mesh, period_adding
+
+    yield from period_adding.growth()
+    yield from mesh.growth()
+
+
 def _diagram_row(name: str, timings: Any) -> Row:
     """With the largest relative error of each tool, where the case has known values."""
     errors = ["a missed point" if math.isinf(timing.error) else f"{timing.error:.0e}" for timing in timings]
@@ -90,7 +97,7 @@ def _lacks_browser() -> str | None:
 
 SECTIONS = {
     "period-adding": Section("Period adding, beside a compiled 500 x 500 pixel scan", _period_adding("beside_pixels")),
-    "growth": Section("Ten times the work, beside Mediant's own time for a tenth", _period_adding("growth")),
+    "growth": Section("Ten times the work, beside Mediant's own time for a tenth", _growth),
     "large-scan": Section("A large scan, beside Mediant's own 500 x 500", _period_adding("large_scan")),
     "start-up": Section("Start-up", _period_adding("start_up")),
     "auto": Section("Diagrams, beside AUTO-07p", _auto, _lacks_auto),

@@ -68,6 +68,12 @@ def megabytes_allocated(work: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
+def grown(name: str, small: Callable[[], object], large: Callable[[], object], note: str) -> Row:
+    """A large job beside a small one of the same kind, in time and in memory."""
+    memory = f"{megabytes_allocated(large):.1f} MB against {megabytes_allocated(small):.1f}"
+    return Row(name, timed(large), timed(small), f"{note}; {memory}")
+
+
 def peak_gigabytes() -> float:
     """Of this whole process, with the interpreter and all libraries."""
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

@@ -5,14 +5,14 @@ Each timed run translates and compiles its model afresh. Kernels are cached, and
 
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
 import mediant
 from benchmarks import pixel_scan
-from benchmarks.measure import Row, Seconds, megabytes_allocated, timed
+from benchmarks.measure import Row, Seconds, grown, timed
 from systems.equations import equations_of
 
 PLANE = {"d": (0, 1), "invA": (0, 3.4)}
@@ -64,20 +64,15 @@ def beside_pixels() -> Iterator[Row]:
     yield Row(f"scan, {SIDE} x {SIDE}", timed(scan), peer, f"the same length in {agreement:.2%} of cells")
 
 
-def _grown(name: str, small: Callable[[], object], large: Callable[[], object], note: str) -> Row:
-    memory = f"{megabytes_allocated(large):.0f} MB against {megabytes_allocated(small):.0f}"
-    return Row(name, timed(large), timed(small), f"{note}; {memory}")
-
-
 def growth() -> Iterator[Row]:
     """More regions means longer orbits, so the arithmetic grows as the count of the orbits' points."""
     shorter = partial(tongues, max_period=MAX_PERIOD_FOR_A_TENTH)
     few, many = ([region.length for region in work().regions] for work in (shorter, tongues))
     note = f"{len(many) / len(few):.1f}x the regions, {sum(many) / sum(few):.0f}x their points"
-    yield _grown(f"tongues to length {MAX_PERIOD}", shorter, tongues, note)
+    yield grown(f"tongues to length {MAX_PERIOD}", shorter, tongues, note)
     scan(2)
     side = SIDE_FOR_TEN_TIMES
-    yield _grown(f"scan, {side} x {side}", scan, partial(scan, side), f"{(side / SIDE) ** 2:.0f}x the cells")
+    yield grown(f"scan, {side} x {side}", scan, partial(scan, side), f"{(side / SIDE) ** 2:.0f}x the cells")
 
 
 def large_scan() -> Iterator[Row]:

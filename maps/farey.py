@@ -44,11 +44,6 @@ def _simplest(a: int, b: int, c: int, d: int) -> tuple[int, int]:
     return whole * p + q, p
 
 
-def simplest_between(low: Fraction, high: Fraction) -> Fraction:
-    """The fraction of least denominator strictly between two others; of several integers, the lowest."""
-    return Fraction(*_simplest(*low.as_integer_ratio(), *high.as_integer_ratio()))
-
-
 def fractions_between(low: Fraction, high: Fraction, max_denominator: int) -> Iterator[Fraction]:
     """Every fraction strictly between two others, up to a denominator, each before its descendants."""
     gaps = [(*low.as_integer_ratio(), *high.as_integer_ratio())] if low < high else []
@@ -68,11 +63,6 @@ def word_of(fraction: Fraction) -> str:
     """
     p, q = (fraction if fraction == 1 else fraction % 1).as_integer_ratio()
     return "".join("LR"[(k + 1) * p // q - k * p // q] for k in range(q))
-
-
-def fraction_of(word: str) -> Fraction:
-    """The share of R in a word."""
-    return Fraction(word.count("R"), len(word))
 
 
 def first_rotation(symbols: Sequence[int]) -> int:

@@ -1,4 +1,4 @@
-"""The first use on a machine: noticing that kernels are being compiled, and compiling the two largest side by side."""
+"""The first use on a machine: noticing that kernels are being compiled, and compiling the largest beside the others."""
 
 import os
 import subprocess
@@ -8,20 +8,19 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-SETTLING = "maps.settling"
 REHEARSAL = "continuation.shooting.rehearsal"
 
 
 @contextmanager
-def on_first_compilation(notify: Callable[[], None], module: str | None = None) -> Iterator[None]:
-    """Call `notify` once, if Numba really compiles a function of this module or of any, and does not just load it."""
+def on_first_compilation(notify: Callable[[], None]) -> Iterator[None]:
+    """Call `notify` once, if Numba really compiles a function, and does not just load it."""
     from numba.core import event
 
     unsaid = threading.Lock()
 
     class Listener(event.Listener):
-        def on_start(self, started: Any) -> None:
-            if module in (None, started.data["dispatcher"].py_func.__module__) and unsaid.acquire(blocking=False):
+        def on_start(self, _: Any) -> None:
+            if unsaid.acquire(blocking=False):
                 notify()
 
         def on_end(self, _: Any) -> None:
@@ -33,7 +32,7 @@ def on_first_compilation(notify: Callable[[], None], module: str | None = None) 
 
 @contextmanager
 def side_by_side() -> Iterator[None]:
-    """For work that lets orbits settle and then shoots them: if the one kernel has to be compiled, so is the other.
+    """For work that will shoot orbits: as soon as any kernel has to be compiled, so is that largest one.
 
     Numba compiles one function at a time, so that takes a second process, which leaves its kernel in the cache.
     """
@@ -41,7 +40,7 @@ def side_by_side() -> Iterator[None]:
 
     with ExitStack() as stack:
         if core_count() > 1:
-            stack.enter_context(on_first_compilation(lambda: stack.enter_context(_rehearsal()), SETTLING))
+            stack.enter_context(on_first_compilation(lambda: stack.enter_context(_rehearsal())))
         yield
 
 

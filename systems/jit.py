@@ -82,19 +82,32 @@ def _cache_folder(module: str) -> str:
 
 
 class _Fragment(JITCodeLibrary):
-    """Code that is only ever linked into an entry, and is optimised and assembled there.
+    """Code that is only ever linked into an entry, and is linked, optimised and assembled there.
 
-    Numba would do both for each function anew, together with all that it calls, which takes three times as long.
+    Numba would do all three for each function anew, together with all that it calls, which takes four times as long.
     """
 
     def _optimize_functions(self, module: Any) -> None:
         pass
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
+
+
+class _Entry(JITCodeLibrary):
+    def finalize(self) -> None:
+        """The linker takes only what has been asked for by then, so each fragment comes before all that it calls."""
+        callees_first: dict[Any, None] = {}
+
+        def gather(library: Any) -> None:
+            for callee in library._linking_libraries if library is self or isinstance(library, _Fragment) else ():
+                if callee not in callees_first:
+                    gather(callee)
+                    callees_first[callee] = None
+
+        gather(self)
+        self._linking_libraries = list(callees_first)[::-1]
+        super().finalize()
 
 
 class _FragmentCompiler(Compiler):
@@ -113,7 +126,7 @@ class _FragmentCompiler(Compiler):
 ALLOCATING_FRAGMENT = {**OPTIONS, "_nrt": True, "pipeline_class": _FragmentCompiler}
 
 
-class _ShortLoops(JITCodeLibrary):
+class _ShortLoops(_Entry):
     """Code whose loops run over a few variables. Vectorising and unrolling them only makes it slower, to build too."""
 
     def _optimize_functions(self, module: Any) -> None:
@@ -126,14 +139,20 @@ class _ShortLoops(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
-class _ShortLoopsCompiler(Compiler):
+class _EntryCompiler(Compiler):
+    library_type = _Entry
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.state.library = _ShortLoops(self.state.targetctx.codegen(), "entry")
+        self.state.library = self.library_type(self.state.targetctx.codegen(), "entry")
         self.state.library.enable_object_caching()
 
 
-def entry(function: F, compiler: type[Compiler] = Compiler) -> F:
+class _ShortLoopsCompiler(_EntryCompiler):
+    library_type = _ShortLoops
+
+
+def entry(function: F, compiler: type[Compiler] = _EntryCompiler) -> F:
     """Compile a function that Python may call. It may allocate, and it releases the interpreter lock."""
     config: Any = numba.config
     users_folder, config.CACHE_DIR = config.CACHE_DIR, _cache_folder(function.__module__)

@@ -26,8 +26,6 @@ from mediant.cli.options import (
     VaryGrid,
 )
 
-SHOOTING = ("staircase", "tongues", "diagram")
-
 app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -289,12 +287,19 @@ def _numbers(**texts: str | None) -> dict[str, Any]:
     return {name: number(f"--{name.replace('_', '-')}", text) for name, text in texts.items() if text is not None}
 
 
+def _may_shoot(command: str, model: "mediant.Model") -> bool:
+    from systems.model import equations
+
+    has_events = model.is_map or not equations(model).is_smooth
+    return command in ("staircase", "tongues") or (command == "diagram" and has_events)
+
+
 def _run(command: str, model: "mediant.Model", asked: dict[str, Any], out: Out, show: Show, json: bool) -> None:
     """Call the public function of a command's name, and deliver its result."""
     from mediant.cli import output
 
     output.check_outputs(command, out, len(asked.get("vary", ())), show, model)
-    with output.working(may_shoot=command in SHOOTING) as progress:
+    with output.working(may_shoot=_may_shoot(command, model)) as progress:
         watched = {} if command == "simulate" else {"progress": progress}
         result = getattr(mediant, command)(model, **asked, **watched)
     output.deliver(result, out, json, show)

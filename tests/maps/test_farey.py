@@ -36,7 +36,9 @@ def test_parents_are_the_nearest_simpler_fractions(fraction):
 def test_the_simplest_fraction_is_the_first_found_by_rising_denominator(a, b):
     assume(a != b)
     low, high = sorted((a, b))
-    assert farey.simplest_between(low, high) == next(f for q in count(1) for f in with_denominator(q, low, high))
+    assert next(farey.fractions_between(low, high, 10**9)) == next(
+        f for q in count(1) for f in with_denominator(q, low, high)
+    )
 
 
 @quick
@@ -53,7 +55,7 @@ def test_a_word_is_the_itinerary_of_a_rigid_rotation(rotation):
     itinerary = "".join("LR"[k * rotation % 1 + rotation >= 1] for k in range(rotation.denominator))
     word = min(itinerary[k:] + itinerary[:k] for k in range(len(itinerary)))
     assert farey.word_of(rotation) == word
-    assert farey.fraction_of(word) == rotation
+    assert Fraction(word.count("R"), len(word)) == rotation
     assert farey.word_of(rotation + 2) == ("L" if rotation.denominator == 1 else word)
 
 

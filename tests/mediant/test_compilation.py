@@ -30,7 +30,6 @@ def test_a_second_process_starts_with_the_first_compilation_and_is_waited_for(mo
     started, start = [], subprocess.Popen
     monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1])
     monkeypatch.setattr(sys.modules["maps.threads"], "core_count", lambda: 2)
-    monkeypatch.setattr(compilation, "SETTLING", __name__)
     monkeypatch.setattr(problem.run, "compile", lambda signature: started[0].returncode)
     with compilation.side_by_side():
         assert not started
