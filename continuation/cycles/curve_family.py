@@ -84,7 +84,7 @@ class CycleCurves:
             )
             guess = curve.guess(cycle, (math.cos(details["angle"]),) if kind == "torus" else ())
             yield curve, self._through(curve, guess, landmark)
-        elif kind == "resonance" and abs(cosine := TorusCurve.RESONANCES[details["ratio"]]) == 1:
+        elif kind == "resonance" and abs(cosine := TorusCurve.RESONANCES[details["order"]]) == 1:
             if landmark.on == "torus":
                 curve = (FoldCurve if cosine > 0 else FlipCurve)(self.task, self.system, cycle)
                 yield curve, self._beside(curve, self._through(curve, curve.guess(cycle), landmark))

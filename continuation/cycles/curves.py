@@ -51,7 +51,7 @@ class FoldCurve(CycleCurve):
         if self.COPIES and self.is_canard():
             return
         if event == 1 and abs(point.tests[1]) < spectrum.CRITICAL:
-            self.note("resonance", ratio="1:1")
+            self.note("resonance", order="1:1")
         elif event == 0 and np.hypot(*point.tangent[-2:] / self.scales[-2:]) < STANDSTILL:
             self.note("cusp")
 
@@ -91,7 +91,7 @@ class FlipCurve(CycleCurve):
         if abs(point.tests[event]) > spectrum.CRITICAL:
             return  # It jumped.
         if event == 1:
-            self.note("resonance", ratio="1:2")
+            self.note("resonance", order="1:2")
         else:
             self.note("generalized-flip")
 
@@ -159,7 +159,7 @@ class TorusCurve(CycleCurve):
             self.end("resonance")
 
     def judge(self, point: Point, event: int) -> None:
-        ratio = list(self.RESONANCES)[event]
-        self.note("resonance", ratio=ratio)
-        if abs(self.RESONANCES[ratio]) == 1:
+        order = list(self.RESONANCES)[event]
+        self.note("resonance", order=order)
+        if abs(self.RESONANCES[order]) == 1:
             self.end("resonance")

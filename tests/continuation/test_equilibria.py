@@ -307,3 +307,12 @@ def test_an_exponential_asymptote_has_no_folds():
     found = equilibria({"x": "3*x*(1 - x) - p*(1 - exp(-5*x))"}, -1, 10)
     assert [point.kind for point in found.special if point.state["x"] < -1] == []
     assert not found.warnings
+
+
+def test_a_place_where_the_field_is_zero_over_zero_is_no_equilibrium():
+    """Newton's method closes in on the origin of the Holling-Tanner model, where y/x is undefined."""
+    ode = {"x": "x*(1 - x) - x*y/(x + 0.2)", "y": "s*y*(1 - y/x)"}
+    model = Model(ode=ode, parameters={"s": 0.5}, start={"x": 0.5, "y": 0.5})
+    found = diagram(model, {"s": (0.05, 1)}, equilibria_only=True)
+    prey = sorted(value for branch in found.branches for value in branch.points["x"][[0, -1]])
+    assert prey == pytest.approx(np.repeat([*np.sort(np.roots([1, 0.2, -0.2])), 1], 2), abs=1e-9)

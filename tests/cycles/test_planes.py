@@ -71,15 +71,15 @@ def test_strong_resonances_on_a_torus_curve():
     found = plane(ode, {"a": (-0.2, 0.2), "b": (0.1, 0.4)}, start={"x": 1})
     (curve,) = (c for c in curves(found, "torus") if c.points["max u"].max() < 1e-6)
     assert curve.points["a"] == pytest.approx(0, abs=1e-9)
-    for ratio, b in (("1:4", 1 / 4), ("1:3", 1 / 3)):
-        assert pytest.approx([0, b], abs=1e-8) in places(found, "resonance", ratio=ratio).tolist()
+    for order, b in (("1:4", 1 / 4), ("1:3", 1 / 3)):
+        assert pytest.approx([0, b], abs=1e-8) in places(found, "resonance", order=order).tolist()
 
 
 def test_torus_curves_end_on_the_folds_of_a_forced_oscillator():
     """In the turning frame z' = (1 + iν - |z|²) z + F, whose Bogdanov-Takens points are ν = ±1/2, F = 1/2."""
     ode = {"x": "x*(1 - x^2 - y^2) - (5 + a)*y + b*cos(5*t)", "y": "y*(1 - x^2 - y^2) + (5 + a)*x + b*sin(5*t)"}
     found = plane(ode, {"a": (-1, 1), "b": (0.1, 1)}, forcing={"period": "2*pi/5"})
-    assert places(found, "resonance", ratio="1:1") == pytest.approx(np.array([[-0.5, 0.5], [0.5, 0.5]]), abs=1e-8)
+    assert places(found, "resonance", order="1:1") == pytest.approx(np.array([[-0.5, 0.5], [0.5, 0.5]]), abs=1e-8)
     cusp = [1 / math.sqrt(3), math.sqrt(8 / 27)]
     assert places(found, "cusp") == pytest.approx(np.array([cusp, cusp]) * [[-1, 1], [1, 1]], abs=1e-8)
     assert [sorted(curve.ends) for curve in curves(found, "torus")] == [["range", "resonance"]] * 2
