@@ -13,6 +13,7 @@ from continuation.events.degeneracies import annotate, kind_of
 from continuation.events.loops import loop_curve, saddle_of
 from continuation.events.tracker import Tracker
 from continuation.events.walks import Row, Walk, inside
+from continuation.events.wiggles import CLEAR
 from continuation.family import Landmark, Seed, Task, Trace, place_of
 from continuation.shooting.conditions import FOLD, LIMIT
 from continuation.shooting.cycles import Cycle, reverse, tangent_of
@@ -136,6 +137,8 @@ class OrbitCurves(OrbitFamily):
 
     def examine(self, start: Start, done: Walk) -> None:
         tracker = start.tracker
+        if done.other_side:
+            self._queue(Start(tracker, done.other_side, done.rows[-1].along, first_step=CLEAR))
         annotate(tracker, done)
         for row in done.rows:
             if row.kind and row.condition is not None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from continuation.engine import MARK, STEP
 from continuation.events.tracker import REAL, Tracker
+from continuation.events.wiggles import cusp_ahead
 from continuation.family import Landmark
 from continuation.shooting.conditions import FOLD
 from continuation.shooting.cycles import Cycle, reverse, tangent_of
@@ -59,6 +60,7 @@ class Row:
 class Walk:
     rows: list[Row]
     end: End
+    other_side: Cycle | None = None  # of a cusp that it ends at
 
 
 def _stretch(tracker: Tracker, start: Cycle, along: int, first_step: float, budget: int) -> Walk | None:
@@ -72,13 +74,19 @@ def _stretch(tracker: Tracker, start: Cycle, along: int, first_step: float, budg
         return None
     if stops.crawling:
         curve = finished(tracker, curve, tracker.stops)
-    events = enumerate(curve.events.tolist())
-    return Walk([Row(curve.cycle(k), along, e, "mark" if e == MARK else None) for k, e in events], curve.ends[1])
+    events, end = enumerate(curve.events.tolist()), curve.ends[1]
+    if end.kind == "undefined" and _grazes_a_kink(tracker, along) and not tracker.is_at_bound(end.cycle):
+        end = End("stalled", end.cycle)  # It is the graze that is gone, and not the model.
+    return Walk([Row(curve.cycle(k), along, e, "mark" if e == MARK else None) for k, e in events], end)
+
+
+def _grazes_a_kink(tracker: Tracker, along: int) -> bool:
+    return along >= 0 and not tracker.is_margin(along)
 
 
 def _has_corners(tracker: Tracker, along: int) -> bool:
     """Where an orbit grazes a kink its multipliers change like a square root, so their curves have a corner."""
-    return tracker.code.kinked and (along <= FOLD or (along >= 0 and not tracker.is_margin(along)))
+    return tracker.code.kinked and (along <= FOLD or _grazes_a_kink(tracker, along))
 
 
 def _whole_stretch(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk | None:
@@ -127,6 +135,9 @@ def walk(tracker: Tracker, start: Cycle, along: int, first_step: float) -> Walk:
     for _ in range(MOST_RESTARTS):
         if not _is_doubtful(tracker, done):
             break
+        if _grazes_a_kink(tracker, along) and (found := cusp_ahead(tracker, done.end.cycle, along)):
+            cusp, other_side = found
+            return Walk([*done.rows, Row(cusp, along, 0, "cusp")], End("cusp", cusp), other_side)
         keep = max(k for k, row in enumerate(done.rows[:-1] or done.rows) if row.event == STEP or k == 0)
         last = done.rows[keep]
         onward = _reanchored(tracker, last) or _rolled(tracker, done, last, tried) or _hopped(tracker, done, last)

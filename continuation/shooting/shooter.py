@@ -346,15 +346,18 @@ class Shooter:
             return End("start", cycle)
         ending, reason, _ = report
         is_edge = curve.condition not in (hold(0), hold(1)) and ending != Ending.RANGE
-        if is_edge and (gap := self._gap_to_bounds(cycle.parameters)) < AT_BOUND:
+        if is_edge and self.is_at_bound(cycle):
             # Where a range reaches a degenerate model, every margin vanishes with it: that is no corner.
-            return End("range" if gap == 0 else "undefined", cycle)
+            return End("range" if self._gap_to_bounds(cycle.parameters) == 0 else "undefined", cycle)
         if ending != Ending.STOPPED:
             return End(END_NAMES[Ending(ending)], cycle)
         if reason < 0:
             return End(STOP_NAMES[reason], cycle)
         condition = self.condition_at(reason, cycle, curve.condition)
         return End(self.kind_of(condition, cycle), cycle, condition)
+
+    def is_at_bound(self, cycle: Cycle) -> bool:
+        return self._gap_to_bounds(cycle.parameters) < AT_BOUND
 
     def _gap_to_bounds(self, parameters: Floats) -> float:
         values = zip(parameters.tolist(), self.lower.tolist(), self.upper.tolist(), strict=True)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.optimize import fsolve
 
 from continuation.diagram import diagram
 from systems.loading import load
@@ -73,4 +74,23 @@ def test_matsuoka_entrainment_boundary():
     found = diagram(load("matsuoka"), {"A": (0.1, 3), "omega": (4.5, 21)}, {"omega": [5, 8, 20]})
     marks = sorted(p.parameters["A"] for p in found.special if p.kind == "mark" and p.on == "torus")
     assert marks == pytest.approx([0.2326073, 0.44209951, 1.51659047], abs=1e-7)
+    assert not found.warnings
+
+
+def test_grazes_of_a_kink_end_in_the_cusp_where_their_two_extrema_merge():
+    """x settles on the wave, which has a second hump only if a is large enough."""
+    model = Model(
+        ode={"x": "slope + wave - x", "y": "max(x - h, 0) - y"},
+        define={"wave": "cos(t) + a*cos(2*t) + 0.2*sin(2*t)", "slope": "-sin(t) - 2*a*sin(2*t) + 0.4*cos(2*t)"},
+        parameters={"a": 1, "h": -0.5},
+        forcing={"period": "2*pi"},
+    )
+    found = diagram(model, {"a": (0.2, 1.1), "h": (-0.8, 0.3)})
+
+    def wave(t, a, derivative):
+        return (1j**derivative * np.exp(1j * t) + (2j) ** derivative * (a - 0.2j) * np.exp(2j * t)).real
+
+    t, a = fsolve(lambda unknowns: [wave(*unknowns, 1), wave(*unknowns, 2)], [3.8, 0.45], xtol=1e-13)
+    assert places(found, "cusp") == pytest.approx(np.array([[a, wave(t, a, 0)]]), abs=1e-8)
+    assert [sorted(branch.ends) for branch in curves(found, "graze")] == [["cusp", "range"]] * 2
     assert not found.warnings

@@ -37,10 +37,10 @@ def firing_number(T, d, A):
     return Fraction(total, counted)
 
 
-def settled_orbit(T, d, A):
+def settled_orbit(T, d, A, transient=2000):
     """The period, or 20 if it is longer, and the spikes in that many forcing periods."""
     x = 0
-    for _ in range(2000):
+    for _ in range(transient):
         x, _ = strobe(x, T, d, A)
     start, total, period = x, 0, 0
     while period < 20 and (period == 0 or abs(x - start) > 1e-9):
@@ -187,7 +187,8 @@ def test_the_colour_of_a_plane_is_the_period_found_by_iteration(drawn, name, per
         cells, top = image.get_array(), image.get_extent()[3]
         for row, column in random.permutation(np.argwhere(cells.filled(0) > 1))[:4]:
             d, inverse = (column + 0.5) / cells.shape[1], top * (row + 0.5) / cells.shape[0]
-            assert settled_orbit(T, d, 1 / inverse)[0] == cells[row, column]
+            # The map contracts mainly during the pause, which may be short.
+            assert settled_orbit(T, d, 1 / inverse, round(100 / ((1 - d) * T)) + 2000)[0] == cells[row, column]
         assert cells.max() > 15
     assert figure.curve("critical", 0)[0, 1] == pytest.approx(1 / 0.3)
 
