@@ -1,5 +1,6 @@
 """Seeds for the curves of a plane: the special points of one-parameter diagrams along lines across it."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
@@ -15,11 +16,12 @@ Families = Callable[[System, Task], Sequence[Family]]
 SLICES = (0.513, 0.0021, 0.9983, 0.257, 0.771)
 INNER = 0.01
 EDGE = 1e-8  # A special point this near to an end of its slice seeds nothing.
+NUMBER = re.compile(r"(\S+ = )?-?\d[\d.e+-]*")  # with the name that it is the value of
 
 
 def slice_points(system: System, task: Task, families: Families, start: SpecialPoint | None) -> Iterator[Landmark]:
     """Special points with both parameters filled in, slice by slice. From `start`, only the one that it names."""
-    lines = list(_lines(system, task, start))
+    lines, said = list(_lines(system, task, start)), set[str]()
     for number, (axis, value) in enumerate(lines):
         name, other = task.names[axis], task.names[1 - axis]
 
@@ -39,9 +41,10 @@ def slice_points(system: System, task: Task, families: Families, start: SpecialP
                 f"The diagram along {other} = {value:.6g}, one of those that seed the curves, was not finished. "
                 "A curve that crosses only its missing part may be missing."
             )
-        if number == 0 and not part.traces:
-            for warning in part.warnings:  # They say why nothing could be followed.
-                task.warn(f"Along {other} = {value:.6g}: {warning}")
+        for warning in part.warnings:  # What a slice leaves out seeds no curve. Each sort is said once.
+            if (sort := NUMBER.sub("", warning)) not in said:
+                said.add(sort)
+                task.warn(f"Along {other} = {value:.6g}: {warning}" if f"{name} = " in warning else warning)
         lower, upper = task.lower[axis] + EDGE * task.spans[axis], task.upper[axis] - EDGE * task.spans[axis]
         found = [m for m in part.landmarks if lower < m.parameters[name] < upper]
         if start:

@@ -74,7 +74,8 @@ def test_matsuoka_entrainment_boundary():
     found = diagram(load("matsuoka"), {"A": (0.1, 3), "omega": (4.5, 21)}, {"omega": [5, 8, 20]})
     marks = sorted(p.parameters["A"] for p in found.special if p.kind == "mark" and p.on == "torus")
     assert marks == pytest.approx([0.2326073, 0.44209951, 1.51659047], abs=1e-7)
-    assert not found.warnings
+    (warning,) = found.warnings  # Below the boundary the motion is quasi-periodic, with tongues of every length.
+    assert "does not settle on an orbit of length up to 4" in warning
 
 
 def test_grazes_of_a_kink_end_in_the_cusp_where_their_two_extrema_merge():
