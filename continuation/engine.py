@@ -281,8 +281,9 @@ def _hides_a_level(here: Point, there: Point, length: float, control: Control) -
 @either_way
 def _hides_two_zeros(earlier: Floats, before: float, here: Point, there: Point, length: float, noise: float) -> bool:
     """Whether the parabola through a test function's last three values dips towards zero unseen within the step."""
+    near, far = here.tests, there.tests
     for k in range(len(earlier)):
-        a, b = here.tests[k], there.tests[k]
+        a, b = near[k], far[k]
         # Four times the parabola's sag is allowed for, since it is only a rough picture of a test function.
         dip = ((b - a) * before - (a - earlier[k]) * length) * (length / (before * (length + before)))
         turns_inside = abs(b - a) < 4.0 * abs(dip) and a * b > 0.0 and dip * a > 0.0 and min(abs(a), abs(b)) > noise

@@ -75,6 +75,15 @@ def _distance(flow: Flow, point: Floats) -> float:
 
 
 @kernel
+def _is_within(flow: Flow, point: Floats, distance: float) -> bool:
+    """The innermost test of a scan, so it spares the divisions."""
+    is_within = True
+    for i in range(flow.size):
+        is_within &= abs(_offset(flow, point, i)) < distance * _size(flow, i)
+    return is_within
+
+
+@kernel
 def _copy(source: Floats, target: Floats, n: int) -> None:
     for i in range(n):
         target[i] = source[i]
@@ -189,8 +198,8 @@ def _seek(walker: Walker, search: Search, state: Floats) -> tuple[Outcome, int, 
         if outcome != Outcome.FINE or fast == FAST_RUN:
             return (Outcome.TOO_FAST if outcome == Outcome.FINE else outcome), 0, float(walker.symbol), np.nan
         age += 1
-        distance = _distance(flow, search.anchor)
-        if distance < near:
+        if _is_within(flow, search.anchor, near):
+            distance = _distance(flow, search.anchor)
             _copy(flow.y, state, n)
             _copy(flow.peaks, search.peaks, n)
             h = flow.h

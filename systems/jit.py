@@ -167,6 +167,22 @@ def scalar_entry(function: F) -> F:
     return entry(function, _ShortLoopsCompiler)
 
 
+class Direct:
+    """Calls to an entry whose arguments all have the types and layouts of the first call's. Nothing checks that.
+
+    Working out the type of a large named tuple takes Numba five times as long as passing it.
+    """
+
+    def __init__(self, compiled: Any) -> None:
+        self._compiled, self.call = compiled, self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        result = self._compiled(*arguments)
+        if len(versions := list(self._compiled.overloads.values())) == 1:
+            self.call = versions[0].entry_point
+        return result
+
+
 def kernel(function: F) -> F:
     """Compile a function that only compiled code can call, and that allocates nothing."""
     compiled: Any = _njit(function, pipeline_class=_FragmentCompiler, no_cpython_wrapper=True, _nrt=False, **OPTIONS)

@@ -8,18 +8,19 @@ import numpy as np
 from continuation.shooting.algebra import Condensed
 from continuation.shooting.critical import Critical
 from continuation.shooting.legs import FIRST_TRIPLE, PARAMETERS, STEPS_PER_LEG, Shot
-from continuation.shooting.problem import Path, Shooting, Stops
+from continuation.shooting.problem import Path, Shooting, Stops, run
 from maps.returns import Legs
 from maps.stroboscope import Stroboscope
 from systems.flow.build import guard_rates, readers
 from systems.flow.state import CLOCK, NO_GUARD, SECTION, Flow
-from systems.jit import Floats, Integers
+from systems.jit import Direct, Floats, Integers
 
 BUDGET = 2000  # steps along a curve, each way
 PATH_ROOM = 2 * BUDGET + 200
 # Two tolerances of the integrator, looser than its usual one.
 SCALAR_BORDER_TOLERANCE = 1e-10  # The borders of one variable then have errors near 1e-11.
 TANGENT_TOLERANCE = 1e-10  # Second derivatives steer Newton's method, but do not affect its limit.
+LEG_TYPES = (float, np.int64, np.int64, np.int64, float)  # of the columns after the nodes
 
 
 class Needs(NamedTuple):
@@ -40,6 +41,7 @@ class Bench:
         self._flow = stroboscope.new_flow()._replace(frozen=True)
         self._quick_flow = self._flow._replace(tolerance=SCALAR_BORDER_TOLERANCE)
         self._triggers, self._readers = _triggers(stroboscope), readers(stroboscope.system, stroboscope.section)
+        self.kernel = Direct(run)
         self.work = np.zeros(1, dtype=np.int64)
         self._points, self._events = np.empty(0), np.empty(PATH_ROOM, dtype=np.int64)
         self._problems: dict[int, Shooting] = {}
@@ -77,7 +79,7 @@ class Bench:
             shot, system = self._blank_shot(flow, legs, scales), _blank_system(count, flow.size)
             self._criticals[count] = _blank_critical(shot, system, self._flow.size)
         blank, turns = self._criticals[count], np.column_stack([legs.turns, legs.turns, legs.laps])
-        return blank._replace(shot=_refitted(blank.shot, flow, legs._replace(turns=np.ascontiguousarray(turns))))
+        return blank._replace(shot=_refitted(blank.shot, flow, legs._replace(turns=turns)))
 
     def _blank_problem(self, legs: Legs) -> Shooting:
         n, shot = self._flow.size, self._blank_shot(self._flow, legs, self._scales)
@@ -102,7 +104,7 @@ class Bench:
         count, n, guards = len(legs.laps), flow.size, len(self._guard_scales)
         return Shot(
             flow,
-            legs._replace(nodes=np.empty((count, n + 1))),
+            _packed(np.empty((count, n + 1)), legs),
             scales,
             self._guard_scales,
             self._triggers,
@@ -120,12 +122,17 @@ class Bench:
         )
 
 
+def _packed(nodes: Floats, legs: Legs) -> Legs:
+    """In the one form that the kernel may be given."""
+    return Legs(nodes, *map(np.ascontiguousarray, legs[1:], LEG_TYPES))
+
+
 def _refitted(shot: Shot, flow: Flow, legs: Legs) -> Shot:
     """A shot for another itinerary, with nothing learnt yet about its steps."""
     shot.jacobians.fill(0.0)  # A leg without a guard leaves most of that row unwritten.
     shot.first_steps.fill(1.0)
     shot.step_counts.fill(STEPS_PER_LEG)
-    return Shot(flow, Legs(shot.legs.nodes, *legs[1:]), *shot[2:])
+    return Shot(flow, _packed(shot.legs.nodes, legs), *shot[2:])
 
 
 def _blank_system(count: int, n: int) -> Condensed:

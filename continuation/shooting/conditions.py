@@ -168,6 +168,11 @@ def take_stock(problem: Shooting, u: Floats) -> None:
             break
         doubt = 0.0
     problem.notes[-1] = _period(problem, u)
+    _allow_for(problem, doubt)
+
+
+@kernel
+def _allow_for(problem: Shooting, doubt: float) -> None:
     for k in range(len(problem.tests) - problem.shot.margins.size, len(problem.tests)):
         problem.tests[k] += problem.staleness
     for k in range(problem.shot.flow.size):

@@ -78,8 +78,9 @@ def rings_of(edges: list[Floats], witnesses: Floats) -> tuple[list[Floats], bool
     if not edges or (is_inland and is_sure and max(map(_area, rings), key=abs) < -(NEARLY_JOINED**2)):
         rings.insert(0, SQUARE)
     for _ in range(MOST_SHEETS if is_sure else 0):
-        if not is_inside(rings, witnesses, NEARLY_JOINED).all():
-            rings.insert(0, SQUARE)
+        if is_inside(rings, witnesses, NEARLY_JOINED).all():
+            break
+        rings.insert(0, SQUARE)
     return rings, is_sure
 
 
@@ -93,10 +94,12 @@ def nearest_on(line: Floats, points: Floats) -> tuple[Floats, Floats]:
 
 def is_inside(rings: list[Floats], points: Floats, slack: float) -> NDArray[np.bool_]:
     """Whether each point has a positive winding number, in rings widened by `slack`, or narrowed if it is negative."""
-    winding, near = np.zeros(len(points)), np.zeros(len(points), dtype=bool)
-    for ring in rings:
-        closed = np.concatenate([ring, ring[:1]])
-        angles = np.angle((closed - points[:, None]) @ np.array([1, 1j]))
-        winding += ((np.diff(angles, axis=1) + np.pi) % (2 * np.pi) - np.pi).sum(axis=1)
-        near |= nearest_on(closed, points)[0] < abs(slack)
-    return (winding > np.pi) | near if slack > 0 else (winding > np.pi) & ~near
+    loops, winding = [np.concatenate([ring, ring[:1]]) for ring in rings], np.zeros(len(points))
+    for loop in loops:
+        arms = (loop - points[:, None]) @ np.array([1, 1j])
+        winding += np.angle(arms[:, 1:] * arms[:, :-1].conj()).sum(axis=1)
+    inside = winding > np.pi
+    if (is_open := inside != (slack > 0)).any():  # Only for these can the slack change the answer.
+        near = np.any([nearest_on(loop, points[is_open])[0] < abs(slack) for loop in loops], axis=0)
+        inside[is_open] ^= near
+    return inside

@@ -229,7 +229,7 @@ class Shooter:
         """The problem after one sweep at a guess as it stands, even a singular one. The next call overwrites it."""
         workspace, unknowns = self._workspace(guess, hold(1), AT_MARGINS, False), guess.unknowns
         once, report = self.control._replace(tolerance=np.inf), np.zeros((2, 3), np.int64)
-        ending = problem.run(workspace, unknowns, np.ones(len(unknowns)), NO_WAY, once, report)
+        ending = self._bench.kernel.call(workspace, unknowns, np.ones(len(unknowns)), NO_WAY, once, report)
         return None if ending == Ending.UNDEFINED else workspace
 
     def margin_at(self, test: int) -> tuple[int, int]:
@@ -315,11 +315,11 @@ class Shooter:
         self, guess: Cycle, condition: int, held: int | Floats, signs: Floats, stops: Stops, control: Control
     ) -> tuple[Curve, Floats] | None:
         unknowns = guess.unknowns
-        row = np.zeros(len(unknowns)) if isinstance(held, int) else held
+        row = np.zeros(len(unknowns)) if isinstance(held, int) else np.ascontiguousarray(held, float)
         if isinstance(held, int):
             row[held - PARAMETERS] = 1.0
         workspace, report = self._workspace(guess, condition, stops, bool(len(signs))), np.zeros((2, 3), np.int64)
-        if problem.run(workspace, unknowns, row, signs, control, report) != Ending.NONE:
+        if self._bench.kernel.call(workspace, unknowns, row, signs.astype(float), control, report) != Ending.NONE:
             return None
         points, events = workspace.path
         size, counts = len(unknowns), [1, *report[: len(signs), 2].tolist()]
