@@ -8,7 +8,7 @@ from maps.windows import Windows, tabulated_return
 from systems.flow.driver import apply_map, apply_map_resets, begin, step
 from systems.flow.events import cross, fire_and_settle, follow_timing, settle
 from systems.flow.state import KINK, NO_GUARD, SECTION, Flow, Outcome, rescale
-from systems.jit import Floats, Integers, kernel
+from systems.jit import Floats, Integers, inlined, kernel
 
 Table = TypeVar("Table")
 
@@ -175,7 +175,7 @@ def _iterate_flow(walker: Walker) -> Outcome:
     return outcome
 
 
-@kernel
+@inlined
 def iterate(walker: Walker) -> Outcome:
     """Apply the map once, to the sensitivities too. Sets `symbol` and `duration`."""
     flow = walker.flow

@@ -5,6 +5,7 @@ to a fixed value multiplies what lies beyond the threshold by the ratio of the f
 So a forcing period costs a few multiplications, and no spike time is ever needed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,12 @@ from systems.flow.affine import relative_growth, scalar_rates
 from systems.flow.driver import next_clock
 from systems.flow.events import flip, jump, read_gradients, read_guards, settle
 from systems.flow.state import CLOCK, NO_GUARD, Flow, Outcome
-from systems.jit import Floats, kernel
+from systems.jit import Floats, inlined, kernel
 
 MOST_WINDOWS = 64
 LARGEST_EXPONENT = 2.0  # Longer windows are split, since the resets magnify again what the flow contracts.
 MOST_RESETS = 1_000_000
+BURST = 12.0  # From so many resets in a window, their geometric series is summed in closed form.
 
 
 class Windows(NamedTuple):
@@ -83,14 +85,28 @@ def tabulate(flow: Flow, windows: Windows) -> None:
 
 
 @kernel
+def _after_resets(excess: float, gap: float, saltation: float, count: int) -> tuple[float, float]:
+    """What lies beyond the threshold after resets that each take `gap` from it, and their product of saltations."""
+    surplus = saltation - 1.0
+    growth = math.expm1(count * math.log1p(surplus))
+    return excess + (growth / surplus if surplus else count) * (surplus * excess - gap), 1.0 + growth
+
+
+@inlined
 def tabulated_return(flow: Flow, windows: Windows, most_resets: float) -> Outcome:
     """Apply the stroboscopic map, to the derivative too if one is carried."""
-    x, slope, resets = windows.sign * flow.y[0], 1.0, 0
+    x, slope, resets, gap = windows.sign * flow.y[0], 1.0, 0, windows.threshold - windows.restart
     for k in range(windows.used):
         x, slope = windows.growth[k] * x + windows.shift[k], slope * windows.growth[k]
         while x >= windows.threshold and 0.0 < windows.saltation[k] < np.inf:
-            x, slope = windows.restart + windows.saltation[k] * (x - windows.threshold), slope * windows.saltation[k]
-            resets += 1
+            excess, gain, count = x - windows.threshold, windows.saltation[k], 1
+            if excess > BURST * gap and gain >= 1.0:  # No reset then takes away more than the gap.
+                count = int(min(excess / gap, MOST_RESETS))
+                excess, gain = _after_resets(excess, gap, gain, count)
+                x = windows.threshold + excess
+            else:
+                x = windows.restart + gain * excess
+            slope, resets = slope * gain, resets + count
             if resets > most_resets or resets > MOST_RESETS:
                 flow.resets = resets
                 return Outcome.EXHAUSTED if resets > MOST_RESETS else Outcome.TOO_FAST

@@ -183,13 +183,19 @@ class Direct:
         return result
 
 
-def kernel(function: F) -> F:
+def kernel(function: F, inline: str = "never") -> F:
     """Compile a function that only compiled code can call, and that allocates nothing."""
-    compiled: Any = _njit(function, pipeline_class=_FragmentCompiler, no_cpython_wrapper=True, _nrt=False, **OPTIONS)
+    options = {**OPTIONS, "pipeline_class": _FragmentCompiler, "no_cpython_wrapper": True, "_nrt": False}
+    compiled: Any = _njit(function, inline=inline, **options)
     # Numba would compile a function again for each different constant that it is called with.
     template = compiled.get_call_template
     compiled.get_call_template = lambda arguments, named: template(tuple(map(types.unliteral, arguments)), named)
     return compiled
+
+
+def inlined(function: F) -> F:
+    """A short kernel in an innermost loop, where a call would cost as much as its work."""
+    return kernel(function, "always")
 
 
 def either_way(function: F) -> F:

@@ -76,7 +76,7 @@ def test_the_graph_of_an_explicit_map():
 @settings(max_examples=15, deadline=None, derandomize=True)
 @given(st.floats(0.5, 8), st.floats(0.05, 0.95))
 def test_the_tabulated_map_is_the_general_flow(T, d):
-    values = np.array([(T, d, invA) for invA in np.linspace(0.113, 3.4, 12)])
+    values = np.array([(T, d, invA) for invA in (0.0113, 0.031, *np.linspace(0.113, 3.4, 12))])
     table, flow = (scan_cells(model, ("T", "d", "invA"), values, 100) for model in (NEURON, DISGUISED))
     assert_array_equal(table.length, flow.length)
     assert_allclose(table.rotation, flow.rotation, rtol=1e-12)
