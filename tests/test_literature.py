@@ -270,3 +270,40 @@ def test_mihalas_niebur_has_a_curve_of_folds():
     period, a = folds.points["period"], folds.points["a"]
     assert folds.points["I"] == exactly(current(period, a))
     assert current(period + 1e-20j, a).imag / 1e-20 == pytest.approx(0, abs=1e-9)
+
+
+def test_the_allee_cycle_dies_on_one_heteroclinic_curve():
+    """The loop's other connection runs along the axis, whatever the parameters."""
+    found = diagram("allee", m=(0.1, 1.2), l=(0.02, 0.6))
+    (hopf,), (loops,) = curves(found, "hopf"), curves(found, "heteroclinic")
+    assert hopf.points["m"] == exactly((1 + hopf.points["l"]) / 2)
+    assert (loops.ends, found.special, found.warnings) == (("range", "range"), [], [])
+    middle = len(loops.points["m"]) // 2
+    for shift in (-1e-6, 1e-6):
+        m, least = loops.points["m"][middle] + shift, loops.points["l"][middle]
+
+        def field(_, u, m=m, least=least):
+            return u[0] * ((u[0] - least) * (1 - u[0]) - u[1]), u[1] * (u[0] - m)
+
+        prey = solve_ivp(field, (0, 300), [1, 1e-9], "DOP853", rtol=1e-11, atol=1e-16).y[0]
+        assert (prey.min() < least) == (shift < 0)
+
+
+def test_the_resonator_fires_until_its_first_swing_only_touches_the_threshold():
+    def peak(drive, c):
+        rest = drive / (0.2 - 1j)
+        turn = (-np.angle((1j - 0.2) * (c - rest))) % np.pi + np.array([0, np.pi])
+        return (rest + (c - rest) * np.exp((1j - 0.2) * turn)).imag.max()
+
+    plane = mediant.tongues(MODELS / "resonator.toml", {"I": (0, 2), "c": (-1, 2)})
+    (edge,) = plane.branches
+    assert (edge.kind, edge.ends, plane.warnings) == ("graze", ("range", "range"), [])
+    assert [*map(peak, edge.points["I"], edge.points["c"])] == exactly(np.ones(len(edge.points["I"])))
+    (step,) = mediant.staircase(MODELS / "resonator.toml", {"I": (0, 2)}).steps
+    assert (step.ends, peak(step.lower, 0.5)) == (("graze", "range"), pytest.approx(1, abs=1e-9))
+
+
+def test_the_bouncing_ball_locks_and_doubles_at_the_classical_accelerations():
+    first, second = mediant.staircase(MODELS / "bouncing-ball.toml", {"G": (0.5, 2)}, max_period=2).steps
+    assert (first.ends, second.length) == (("cycle-fold", "flip"), 2)
+    assert [first.lower, first.upper] == exactly([np.pi / 3, np.hypot(np.pi / 3, 2 * 1.25 / 1.5**2)])

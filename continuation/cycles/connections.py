@@ -30,6 +30,7 @@ AT_ZERO = 1e-6
 RATE_CHANGE = 0.4  # in the logarithm of the gap between the leading eigenvalues, in one step
 TAKENS_REACHED = 1e-3  # as a share of the ranges
 VANISHED = 1e-5  # the share of its largest size at which a loop has shrunk to a point
+INSENSITIVE = 1e9  # ranges, by which the parameters would move to make up for unit jumps in the orbit
 STANDSTILL = 1e-8  # of the parameters, as a share of their ranges, as the orbit's time grows e-fold
 
 
@@ -106,6 +107,13 @@ class ConnectionCurve(Collocation):
             self.rescale(point.u)
             self.linearize(point.u)
         return super().adapt(point)
+
+    def persists(self, point: Point) -> bool:
+        """Whether no parameter breaks the connection, as along an invariant axis. It then defines no curve."""
+        self.linearize(point.u)
+        self.push(slice(0, self.size))
+        response = self.solve(self.weights(point.u) * point.tangent, 0.0)[0]
+        return not np.abs(response[-2:] / self.spans).max() < INSENSITIVE
 
     def recut(self, u: Floats) -> Floats | None:
         """A guess with tails of the length wanted, continued where need be by the saddles' linear flow."""

@@ -201,10 +201,17 @@ class CycleCurves:
         again = found[0]._replace(
             node=found[0].node + len(nodes) - 1, equilibrium=found[0].equilibrium + nodes[-1] - nodes[0]
         )
+        persistent = 0
         for first, second in zip(found, [*found[1:], again], strict=True):
             kind = saddles.connection_kind([first, second], periods, sizes)
             curve = ConnectionCurve(self.task, self.system, kind, first.stable, periods)
             guess = twice.between(first.node, second.node).unknowns(
                 [*first.equilibrium, *second.equilibrium, *cycle.parameters]
             )
-            yield curve, self._through(curve, curve.recut(guess) if first.stable == second.stable else None, landmark)
+            point = self._through(curve, curve.recut(guess) if first.stable == second.stable else None, landmark)
+            if point and curve.persists(point):
+                persistent += 1
+            else:
+                yield curve, point
+        if persistent == len(found):
+            self.task.warn(f"The loop at {landmark.place} is not broken by either parameter, and has no curve here.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from continuation.shooting.conditions import CROSSING, FLIP, FOLD
 from continuation.shooting.cycles import Cycle
+from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.limits import has_reached_limit, is_at_rest, is_canard, limit_of, with_foot
 from continuation.shooting.shooter import AT_MARGINS, NOISE, Curve, End, Shooter, Solved, hold
 from maps.words import Name
@@ -89,9 +90,14 @@ def end_of(shooter: Shooter, branch: Curve, side: int, axis: int) -> End:
 
 
 def named_end(shooter: Shooter, end: End, axis: int) -> End:
-    """A multiplier at 1 is a fold, unless the orbit has shrunk onto one of half its length, or met another branch."""
+    """A multiplier at 1 is a fold, unless the orbit has shrunk onto one of half its length, or met another branch.
+
+    A branch also turns as it grazes, if a reset wipes out what would otherwise be an infinite multiplier.
+    """
     if end.condition != FOLD:
         return end
+    if (workspace := shooter.shot_at(end.cycle)) and (speeds := workspace.shot.margins[:, ARRIVAL]).min() < NOISE:
+        return End("graze", end.cycle, shooter.margin_test(int(speeds.argmin()), ARRIVAL))
     for guess, condition in ((_halved(shooter, end.cycle), FLIP), (end.cycle, CROSSING)):
         found = guess and shooter.solve(guess, condition, 1 - axis)
         if found and np.abs((found.cycle.parameters - end.cycle.parameters) / shooter.ranges).max() < SAME_PLACE:
