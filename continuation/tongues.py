@@ -77,8 +77,8 @@ def _add_region(findings: Findings, plane: Plane, key: Name) -> None:
                 findings.links.append((number, index))
     rings, is_sure = plane.outline(key)
     if not is_sure:
-        findings.warnings.append(f"The edges found for {described(name)} do not close, so its outline is incomplete.")
-    outline = [shooter.lower + ring * shooter.ranges for ring in rings]
+        findings.warnings.append(f"The edges found for {described(name)} do not close, so it has no outline.")
+    outline = [shooter.lower + ring * shooter.ranges for ring in rings if is_sure]
     findings.regions.append(
         Region(name.rotation, name.word, name.length, [*range(first, len(findings.branches))], outline)
     )

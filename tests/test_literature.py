@@ -307,3 +307,43 @@ def test_the_bouncing_ball_locks_and_doubles_at_the_classical_accelerations():
     first, second = mediant.staircase(MODELS / "bouncing-ball.toml", {"G": (0.5, 2)}, max_period=2).steps
     assert (first.ends, second.length) == (("cycle-fold", "flip"), 2)
     assert [first.lower, first.upper] == exactly([np.pi / 3, np.hypot(np.pi / 3, 2 * 1.25 / 1.5**2)])
+
+
+def test_the_thermostats_cycle_shrinks_onto_the_border_of_its_equilibrium():
+    def imbalance(half_period):
+        decay = expm(half_period * (np.eye(3, k=-1) - np.eye(3)))
+        return np.linalg.solve(np.eye(3) + decay, (np.eye(3) - decay).sum(axis=1))[2]
+
+    found = mediant.diagram(MODELS / "thermostat.toml", {"h": (0.4, 1.2)}, at={"h": [0.5]})
+    (cycles,) = curves(found, "cycle")
+    assert [point.period for point in points(found, "mark")] == exactly(2 * brentq(imbalance, 1, 3, xtol=1e-14))
+    last = cycles.points["h"].argmax()
+    assert [cycles.points[column][last] for column in ("h", "min x", "max x")] == exactly([1, 1, 1])
+
+
+def test_a_fold_curve_goes_on_where_two_spikes_meet_the_pulses_edges_together():
+    """The threshold and the reset are mirror images, and so is the orbit on the fold."""
+    plane = mediant.tongues(MODELS / "quadratic-neuron.toml", {"I": (-0.2, 0.3), "A": (0.7, 1.1)}, max_period=4)
+    (region,) = (region for region in plane.regions if region.rotation == Fraction(3, 4))
+    edges = [plane.branches[index] for index in region.branches]
+    assert sorted(edge.ends for edge in edges) == [("corner", "range"), ("range", "corner"), ("range", "range")]
+    assert region.outline and not plane.warnings
+
+    def after(v, drive, left=1.5):
+        root = np.sqrt(drive + 0j)
+        while (wait := (np.arctan(10 / root) - np.arctan(v / root)).real / root.real if drive > 0 else np.inf) < left:
+            v, left = -10, left - wait
+        return (root * np.tan(np.arctan(v / root) + root * left)).real
+
+    for edge in edges:
+        top = edge.points["I"].argmax()
+        drive, height = edge.points["I"][top], edge.points["A"][top]
+
+        def advance(v, drive=drive, height=height):
+            for _ in range(4):
+                v = after(after(v, drive + height), drive)
+            return v
+
+        starts = np.linspace(-3, 3, 3001)
+        gaps = np.array([advance(v) - v for v in starts])
+        assert np.abs(gaps).min() < 1e-6 and min(gaps.max(), -gaps.min()) < 1e-8

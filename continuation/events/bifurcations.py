@@ -67,6 +67,7 @@ def annotate(tracker: Tracker, done: Walk) -> None:
         row
         for row in rows
         if (row.event == STEP or row is rows[-1])
+        and row.cycle.tangent is not None  # An equilibrium that the orbits shrink onto has none.
         and is_readable(tracker, row.cycle)
         and min(abs(_turn(tracker, row.cycle)), distance(tracker, row.cycle, 1)) > SURE
     ]

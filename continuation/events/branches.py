@@ -152,10 +152,8 @@ class Orbits(OrbitFamily):
             if landmark.on != "equilibrium" or landmark.kind not in ("hopf", "border"):
                 continue
             state, shift = np.array(list(landmark.state.values())), last.parameters[0] - landmark.parameters[self.name]
-            shape = outline(tracker, last)
-            size = tracker.gaps(np.array([shape.highest, shape.lowest]), state).max()
-            if max(size, abs(shift) / tracker.ranges[0]) < SHRUNK:
-                while len(done.rows) > 1 and tracker.gaps(done.rows[-1].cycle.state, state) < NOISY:
+            if max(_reach(tracker, last, state), abs(shift) / tracker.ranges[0]) < SHRUNK:
+                while len(done.rows) > 1 and _reach(tracker, done.rows[-1].cycle, state) < NOISY:
                     done.rows.pop()
                 rest = starts.at_rest(done.rows[-1].cycle, landmark)
                 done.rows.append(Row(rest, BRANCH, -4, landmark.kind, landmark=landmark))
@@ -285,3 +283,9 @@ def _is_same(tracker: Tracker, a: Cycle, b: Cycle) -> bool:
         return False
     first, second = (courses.signature(tracker, cycle, outline(tracker, cycle)) for cycle in (a, b))
     return bool(tracker.gaps(first, second) < SAME_ORBIT)
+
+
+def _reach(tracker: Tracker, cycle: Cycle, state: Floats) -> float:
+    """How far an orbit strays from a state."""
+    shape = outline(tracker, cycle)
+    return float(tracker.gaps(np.array([shape.highest, shape.lowest]), state).max())

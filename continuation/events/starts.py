@@ -245,4 +245,7 @@ def at_rest(neighbour: Cycle, landmark: Landmark) -> Cycle:
     nodes = neighbour.legs.nodes * (period / neighbour.period)
     nodes[:, :-1] = list(landmark.state.values())
     unknowns = np.concatenate([nodes.ravel(), [*landmark.parameters.values(), 0.0][:PARAMETERS]])
-    return replace(neighbour.at(unknowns), multipliers=neighbour.multipliers, period=period)
+    rest = replace(neighbour.at(unknowns), multipliers=neighbour.multipliers, period=period)
+    # Beside a jump in the field only one mode is at rest there, so the legs are drawn with no duration.
+    instants = np.column_stack([nodes[:, :-1], np.zeros(len(nodes))])
+    return replace(rest, reached=replace(rest, legs=rest.legs._replace(nodes=instants)))

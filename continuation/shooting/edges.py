@@ -1,13 +1,14 @@
 """The edges of the regions in which orbits are stable: each a continued curve, followed on round every corner."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from continuation.shooting.births import Cut, cut_where_born_unstable, cut_where_retraced
-from continuation.shooting.conditions import CROSSING, ESCAPE, FOLD, LIMIT
+from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, LIMIT, TORUS
 from continuation.shooting.cycles import Cycle
 from continuation.shooting.geometry import Geometer
 from continuation.shooting.ladder import BLURRED
@@ -135,7 +136,8 @@ class Edges:
                 if (condition := edge_at(end)) is not None:
                     is_birth = self._is_birth(span, side, condition)
                     leads.append(Lead(span.name, end.kind, end.cycle, condition, heading, is_birth=is_birth))
-        while leads := [lead for lead in leads if not self._is_known(lead)]:
+        added: list[Edge] = []
+        while leads := [lead for lead in leads if not self._is_known(lead)] or [*self._leads_past_dead_ends(added)]:
             # A fold at a corner goes last, when it is known whether the corner is a pinch.
             waiting = [lead for lead in leads if not _may_be_a_pinch(lead)] or leads
             leads = [lead for lead in leads if _may_be_a_pinch(lead) and waiting is not leads]
@@ -145,6 +147,21 @@ class Edges:
                     self._failed.append(lead)
                 elif self._add(edge):
                     leads += [*onward, *self._leads_at_corners(edge)]
+                    added += [edge] * (edge.curve.condition in (FOLD, FLIP, TORUS))
+
+    def _leads_past_dead_ends(self, edges: list[Edge]) -> Iterator[Lead]:
+        """Empties the list. Where a symmetry has two borders cross a curve together, neither leads on from there."""
+        while edges:
+            edge = edges.pop()
+            way, condition = np.sign(edge.rows[-1] - edge.rows[0]), edge.curve.condition
+            for side, end in zip((0, -1), edge.ends, strict=True):
+                corner = Lead(edge.name, end.kind, end.cycle, condition, leaves=bool(side))
+                if not self.shooter.is_margin(end.condition) or self._is_known(corner) or self._is_closed(corner):
+                    continue
+                tangent = way * edge.curve.tangents[edge.rows[side]]
+                found = self.shooter.past(end, tangent if side else -tangent, condition)
+                if found and is_same_orbit(self.shooter, found.cycle.name, edge.name):
+                    yield Lead(edge.name, edge.kind, found.cycle, condition, tangent[-2:] / self.shooter.ranges)
 
     @property
     def failed(self) -> list[Lead]:

@@ -29,6 +29,7 @@ from systems.jit import Floats, Integers
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
 TOLERANCE = 1e-9
 BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
+PAST = (1e-3, 1e-2)  # and how far past one a curve is taken up again
 ASIDE = np.array([3e-12, 5e-12])  # of each range
 AT_BOUND = 2e-6
 CALL_WORK = 1000  # what the interpreter adds to each call
@@ -287,6 +288,17 @@ class Shooter:
             if guess is not None and not guess.has_itinerary_of(old):
                 found = self.orbit_at(guess.at(np.append(guess.unknowns[:-PARAMETERS], old.parameters)))
                 return found if found and found.margin > -SAME_NODE and self.share_a_node(found.cycle, old) else None
+        return None
+
+    def past(self, end: End, outwards: Floats, condition: int) -> Solved | None:
+        """A little beyond a border, the orbit of the true system's itinerary for which a condition still holds."""
+        old, axis = end.cycle, int(np.abs(outwards[-PARAMETERS:] / self.ranges).argmax())
+        leg = self.margin_at(end.condition or 0)[0]
+        for distance in PAST:
+            guess = self._retrace(old.at(old.unknowns + distance * outwards), old, leg)
+            found = guess and not guess.has_itinerary_of(old) and self.solve(guess, condition, axis)
+            if found and min(found.margin, found.stability) > -NOISE:
+                return found
         return None
 
     def _retrace(self, beyond: Cycle, old: Cycle, leg: int) -> Cycle | None:
