@@ -21,6 +21,7 @@ CLEARANCE = 0.36
 CELLS_PER_TEXT = 8  # Regions are rastered this finely to find room for labels.
 REGIONS_TRIED = 25
 PARAMETER_WEIGHT = 1e6
+VERTICAL = 1e-6  # of the range: such a branch that travels less is not kept in view at all
 SHARE_KEPT_IN_VIEW = 0.97  # of the parameter's travel along a branch that runs off to infinity
 
 
@@ -112,14 +113,14 @@ def vertical_extent(diagram: "Diagram", show: str) -> tuple[float, float] | None
     """The heights worth seeing, if a branch runs off to infinity and would flatten all the rest."""
     if not any("unbounded" in branch.ends for branch in diagram.branches):
         return None
-    (name,) = diagram.ranges
+    ((name, (lower, upper)),) = diagram.ranges.items()
     kept = [h for point in diagram.special if (h := height_of(diagram, point, show)) is not None]
     for branch in diagram.branches:
         for y in heights(branch, show):
             if "unbounded" in branch.ends and len(y) > 1:
                 order = np.argsort(np.abs(y))
                 travel = np.cumsum(np.abs(np.gradient(branch.points[name]))[order])
-                y = y[order][travel <= SHARE_KEPT_IN_VIEW * travel[-1]]
+                y = y[order][travel <= SHARE_KEPT_IN_VIEW * travel[-1] - VERTICAL * (upper - lower)]
             kept.extend(y[np.isfinite(y)])
     return (min(kept), max(kept)) if kept and min(kept) < max(kept) else None
 

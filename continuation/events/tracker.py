@@ -42,9 +42,6 @@ class Tracker(Geometer):
     def is_spent(self) -> bool:
         return self.work > self.allowance
 
-    def is_within(self, cycle: Cycle) -> bool:
-        return bool(((self.lower <= cycle.parameters) & (cycle.parameters <= self.upper)).all())
-
     def margins_of(self, found: Solved) -> Floats:
         """[leg, slot]"""
         return found.tests[self.margin_test(0, 0) :].reshape(len(found.cycle.legs.laps), -1)

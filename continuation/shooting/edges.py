@@ -9,7 +9,7 @@ import numpy as np
 
 from continuation.shooting.births import Cut, cut_where_born_unstable, cut_where_retraced
 from continuation.shooting.conditions import CROSSING, ESCAPE, FLIP, FOLD, LIMIT, TORUS
-from continuation.shooting.cycles import Cycle
+from continuation.shooting.cycles import Cycle, tangent_of
 from continuation.shooting.geometry import Geometer
 from continuation.shooting.ladder import BLURRED
 from continuation.shooting.outlines import JOINED, nearest_on
@@ -28,6 +28,7 @@ LONGEST_STEP = 0.11
 LARGEST_TURN = 0.15
 NO_LENGTH = 1e-7
 TURNING = 1e-2  # A branch whose parameter moves this slowly at a crossing is the one that is born there.
+OFF_RESONANCE = 1e-3
 MOST_EDGES = 300  # of one region
 
 
@@ -90,6 +91,13 @@ def _may_be_alike(a: str, b: str) -> bool:
 def edge_at(end: End) -> int | None:
     """The condition of the edge that passes through an end, if one does."""
     return LIMIT if end.cycle.foot else ESCAPE if end.kind == "unbounded" else end.condition
+
+
+def _is_double(cycle: Cycle, condition: int) -> bool:
+    """Whether a fold's or a flip's multiplier is there twice: a resonance, from which a torus curve leaves."""
+    if condition not in (FOLD, FLIP) or cycle.multipliers is None:
+        return False
+    return int((np.abs(cycle.multipliers - (1 if condition == FOLD else -1)) < OFF_RESONANCE).sum()) > 1
 
 
 def _may_be_a_pinch(lead: Lead) -> bool:
@@ -198,11 +206,24 @@ class Edges:
         return True
 
     def _leads_at_corners(self, edge: Edge) -> list[Lead]:
-        return [
-            Lead(edge.name, end.kind, end.cycle, condition, leaves=leaves, is_new=True)
-            for end, leaves in zip(edge.ends, (False, True), strict=True)
-            if (condition := edge_at(end)) is not None and end.cycle.name.length == edge.name.length
-        ]
+        leads = []
+        for end, leaves in zip(edge.ends, (False, True), strict=True):
+            if (condition := edge_at(end)) is None or end.cycle.name.length != edge.name.length:
+                continue
+            if condition == edge.curve.condition and _is_double(end.cycle, condition):
+                end, condition = end._replace(kind="torus"), TORUS
+            leads.append(Lead(edge.name, end.kind, end.cycle, condition, leaves=leaves, is_new=True))
+        return leads
+
+    def _off_resonance(self, corner: Cycle, condition: int) -> Cycle:
+        """A double multiplier is too ill conditioned to show which way the orbit is stable, so look beside it."""
+        shooter = self.shooter
+        if here := shooter.solve(corner, condition, 0) or shooter.solve(corner, condition, 1):
+            for length in (OFF_RESONANCE, -OFF_RESONANCE):
+                found = shooter.step(here.cycle, tangent_of(here.cycle), length, condition)
+                if found and found.stability > 0:
+                    return found.cycle
+        return corner
 
     def _follow(self, lead: Lead) -> Curve | None:
         if lead.condition == LIMIT:
@@ -210,13 +231,12 @@ class Edges:
         stops = Stops(unstable=True, crawling=may_crawl(self.shooter, lead.condition))
         control = self._quadratic_control if lead.kind == "border" else self.shooter.control
         likely = 0 if lead.heading is None else int(abs(lead.heading[1]) > abs(lead.heading[0]))
+        start = lead.cycle
+        if lead.heading is None and _is_double(start, lead.condition):
+            start = self._off_resonance(start, lead.condition)
         for held in (likely, 1 - likely):
-            curve = self.shooter.follow(lead.cycle, lead.condition, held, stops=stops, control=control)
-            if (
-                curve
-                and np.abs(self.scaled(curve.parameters[curve.origin]) - self.scaled(lead.cycle.parameters)).max()
-                < 1e-4
-            ):
+            curve = self.shooter.follow(start, lead.condition, held, stops=stops, control=control)
+            if curve and np.abs((curve.parameters[curve.origin] - start.parameters) / self.shooter.ranges).max() < 1e-4:
                 return finished(self.shooter, curve, stops) if stops.crawling else curve
         return None
 

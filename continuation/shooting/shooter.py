@@ -368,6 +368,9 @@ class Shooter:
         condition = self.condition_at(reason, cycle, curve.condition)
         return End(self.kind_of(condition, cycle), cycle, condition)
 
+    def is_within(self, cycle: Cycle) -> bool:
+        return bool(((self.lower <= cycle.parameters) & (cycle.parameters <= self.upper)).all())
+
     def is_at_bound(self, cycle: Cycle) -> bool:
         return self._gap_to_bounds(cycle.parameters) < AT_BOUND
 

@@ -129,7 +129,9 @@ def span_near(shooter: Shooter, guess: Cycle, rotation: Fraction, axis: int) -> 
     row[n if has_events and guess.legs.fired.any() else int(np.argmax(shooter.stroboscope.is_angle))] = 1.0
     control = shooter.control._replace(budget=LOOP_STEPS)
     loop = shooter.follow(guess, hold(1 - axis), row, stops=AT_MARGINS, control=control)
-    if loop is None or not _is_real(shooter.solve(guess, hold(1 - axis), row)):
+    if loop is None or not shooter.is_within(loop.cycle(loop.origin)):
+        return None
+    if not _is_real(shooter.solve(guess, hold(1 - axis), row)):
         return None
     moduli = np.hypot(loop.notes[:, 0], loop.notes[:, n])
     if moduli.min() < 1 - 20 * NOISE:

@@ -138,3 +138,25 @@ def test_an_orbit_found_where_two_pulse_edges_coincide_keeps_both():
         return 0.4 + (2 * (1 - math.exp(-1.5 * d)) + math.exp(-1.5 * d) * math.expm1(0.1875) / 2) / (1 - math.exp(-1.5))
 
     assert (span.lower, span.upper) == pytest.approx((0, brentq(lambda d: peak(d) - 1, 0.125, 0.5)), abs=1e-10)
+
+
+def test_a_fold_hands_over_to_a_torus_curve_at_a_resonance():
+    """In the frame of its forcing this oscillator is at rest, with r² ((1 - r²)² + (w - 1)²) = F²."""
+    ode = {"x": "x*(1 - x^2 - y^2) - y + F*cos(w*t)", "y": "y*(1 - x^2 - y^2) + x + F*sin(w*t)"}
+    model = Model(ode=ode, parameters={"w": 1, "F": 0.5}, forcing={"period": "2*pi/w"}, start={"x": 1})
+    plane = tongues(model, {"w": (1.1, 2), "F": (0.2, 0.9)}, max_period=1)
+    (region,), (corner,) = plane.regions, plane.special
+    assert sorted(edge.kind for edge in plane.branches) == ["cycle-fold", "torus"]
+    assert corner.parameters == pytest.approx({"w": 1.5, "F": 0.5}, abs=1e-8)
+    (torus,) = (edge.points for edge in plane.branches if edge.kind == "torus")
+    assert torus["F"] ** 2 == pytest.approx((0.25 + (torus["w"] - 1) ** 2) / 2, abs=1e-8)
+    assert covers(plane, region, 1.2, 0.8) and not covers(plane, region, 1.9, 0.3)
+
+
+def test_a_step_beyond_the_range_makes_no_region():
+    """The hunt for the rotation 5/7 comes upon one just above this plane."""
+    equations = {"x": "(a if x < 0 else b)*x + y + 1", "y": "-(0.2 if x < 0 else 1.4)*x"}
+    model = Model(map=equations, parameters={"a": 0, "b": 0})
+    plane = tongues(model, {"a": (-1.2, 1.2), "b": (-2.5, 1.5)}, max_period=7)
+    assert all(region.branches for region in plane.regions)
+    assert [region.word for region in plane.regions if covers(plane, region, 0, -1.5)] == ["LLR"]

@@ -131,3 +131,10 @@ def test_users_text_is_never_typeset(example, tmp_path):
     motion = example("simulate")
     replace(motion, states={r"$\nonsense{$": motion.t}).save(tmp_path / "a.svg")
     assert r"$\nonsense{$" in (tmp_path / "a.svg").read_text()
+
+
+def test_a_line_of_fixed_points_does_not_flatten_the_rest(ax):
+    """At r = 1 every x below a half is fixed."""
+    tent = mediant.Model(map={"x": "r*min(x, 1 - x)"}, parameters={"r": 1.2}, start={"x": 0.3})
+    mediant.plot(mediant.diagram(tent, {"r": (0.5, 2)}), ax)
+    assert ax.get_ylim() == pytest.approx((0, 0.8), abs=0.1)
