@@ -77,8 +77,10 @@ def _add_region(findings: Findings, plane: Plane, key: Name) -> None:
                 findings.links.append((number, index))
     rings, is_sure = plane.outline(key)
     if not is_sure:
-        findings.warnings.append(f"The edges found for {described(name)} do not close, so it has no outline.")
-    outline = [shooter.lower + ring * shooter.ranges for ring in rings if is_sure]
+        rings = rings if plane.is_borne_out(key) else []
+        upshot = "its outline is a guess between them" if rings else "it has no outline"
+        findings.warnings.append(f"The edges found for {described(name)} do not close, so {upshot}.")
+    outline = [shooter.lower + ring * shooter.ranges for ring in rings]
     findings.regions.append(
         Region(name.rotation, name.word, name.length, [*range(first, len(findings.branches))], outline)
     )

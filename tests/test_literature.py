@@ -347,3 +347,11 @@ def test_a_fold_curve_goes_on_where_two_spikes_meet_the_pulses_edges_together():
         starts = np.linspace(-3, 3, 3001)
         gaps = np.array([advance(v) - v for v in starts])
         assert np.abs(gaps).min() < 1e-6 and min(gaps.max(), -gaps.min()) < 1e-8
+
+
+def test_selkov_oscillates_in_the_region_within_its_hopf_curve():
+    plane = mediant.tongues(MODELS / "selkov.toml", {"a": (0.02, 0.14), "b": (0.1, 1.1)}, max_period=1)
+    (edge,) = plane.branches
+    a, b = edge.points["a"], edge.points["b"]
+    assert (edge.kind, edge.ends, plane.warnings) == ("hopf", ("range", "range"), [])
+    assert (a + b**2) ** 2 == pytest.approx(b**2 - a, abs=1e-7)

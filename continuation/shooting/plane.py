@@ -23,11 +23,13 @@ from systems.flow.state import Outcome
 from systems.jit import Floats
 
 GRID = 21
+OFF_ROUND = 7.31e-4  # of the range: at round numbers a line may run exactly along a border
 MOST_LINES = 40
 FRUITLESS_LINES = 3  # after which rotations that are still missing are given up
 CENTRAL = GRID // 2 + 1  # The very middle is often a line of symmetry, on which bifurcations are degenerate.
 ROUTINE_LINES = ((0, CENTRAL), (1, CENTRAL))  # searched in any case, unless the map is known to be monotone
 INSIDE = 1e-6  # of the range
+BORNE_OUT = 0.9
 MOST_CHECKS = 12  # of one region at a time
 
 GridLine = tuple[int, int]  # the axis that it runs along, and its place on the other
@@ -39,6 +41,7 @@ class Plane:
         self.edges = Edges(self.shooter, prospector.progress)
         self.names: dict[Name, Name] = {}  # of the regions, by their keys
         self.levels = np.linspace(self.shooter.lower, self.shooter.upper, GRID).T
+        self.levels[:, 1:-1] += OFF_ROUND * self.shooter.ranges[:, None]
         self.missing: set[Fraction] = set()
         self.strays: dict[int, Sample] = {}  # seeds of the grid that no region holds, by their numbers
         self._seen: dict[Name, dict[int, Sample]] = defaultdict(dict)  # all the grid's seeds, by key and number
@@ -185,6 +188,11 @@ class Plane:
             inside = is_inside(self.outline(key)[0], points[np.array(numbers) % GRID**2], 2 * ON_CURVE)
             for number in np.array(numbers)[inside].tolist():
                 del self.strays[number]
+
+    def is_borne_out(self, key: Name) -> bool:
+        """Whether the simulations saw a region's orbit nearly everywhere within its outline."""
+        inside = np.flatnonzero(is_inside(self.outline(key)[0], self.edges.scaled(self._points()), -ON_CURVE))
+        return len(inside) > 0 and np.isin(inside, [n % GRID**2 for n in self._seen.get(key, ())]).mean() >= BORNE_OUT
 
     def _neighbours(self, cell: int) -> Iterator[tuple[GridLine, int]]:
         first, second = divmod(cell, GRID)

@@ -38,6 +38,7 @@ NEARLY_NEUTRAL = 0.05  # Where a multiplier's test function is this small the or
 LARGEST_SLIDE = 0.1  # and a step may cover this share of the way to its next point.
 STALENESS = 2.0  # A margin is scaled so that it changes by less than this many times the nodes do.
 UNCONVERGED = 4e-3  # A very sensitive orbit can be this far from closing while Newton's correction is tiny.
+JUST_PAST = 1e-5  # in a test function
 RETURNED = 1e-6
 PERSISTS = 1e-8  # A crossing of branches with a larger defect than this is no orbit.
 NEAR_GRAZE = 0.2  # the speed of an arrival
@@ -255,6 +256,13 @@ def _reason_to_stop(problem: Shooting, point: Point, event: int) -> int:
     return FULL if problem.visited + 2 >= len(problem.path.events) else STEP
 
 
+@kernel
+def _forgive(tests: Floats) -> None:
+    """A start just past an edge counts as on it, or the curve would run on outwards with no change of sign."""
+    for k in range(len(tests)):
+        tests[k] = 0.0 if -JUST_PAST < tests[k] < 0.0 else tests[k]
+
+
 @scalar_entry
 def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control: Control, report: Integers) -> int:
     """Correct a guess across `row`, then follow its curve along each of `signs` times the tangent.
@@ -271,6 +279,8 @@ def run(workspace: Shooting, guess: Floats, row: Floats, signs: Floats, control:
         return Ending.STALLED.value
     _keep(problem, start, STEP)
     start, firmness = problem.adapt(start), problem.found_firmness
+    if problem.stops.unstable and len(signs):
+        _forgive(start.tests)
     for k in range(len(signs)):
         problem.firmness, problem.held_phase, problem.way, problem.short_steps = firmness, False, signs[k], 0
         ending = follow(problem, Point(start.u, signs[k] * start.tangent, start.tests, start.notes), control)

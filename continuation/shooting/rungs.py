@@ -12,6 +12,7 @@ from continuation.shooting.limits import gap_between
 from continuation.shooting.problem import Stops
 from continuation.shooting.shooter import End, Shooter, hold
 from continuation.shooting.spans import end_of
+from systems.flow.state import Outcome
 from systems.jit import Floats
 
 MOST_STEPS, SMALLEST_STEP = 400, 1e-5
@@ -73,14 +74,20 @@ def _branch_direction(shooter: Shooter, cycle: Cycle, along: int) -> Floats | No
 def guesses_at(shooter: Shooter, foot: Cycle, parameters: Floats, axis: int) -> Iterator[Cycle]:
     """At the foot of another rung along an axis: the same orbit, and then one moved in the way that changes it least.
 
-    That is along the curve, since an orbit changes far faster towards it.
+    That is along the curve, since an orbit changes far faster towards it. Last comes what the true system does from
+    there, in case a leg's duration has changed by more than a spike is wide.
     """
     nodes = foot.legs.nodes.ravel()
-    yield foot.at(np.append(nodes, parameters))
+    yield (moved := foot.at(np.append(nodes, parameters)))
     found = [shooter.orbit_at(foot, k) for k in (axis, 1 - axis)]
     tangents = [solved.cycle.tangent for solved in found if solved and solved.cycle.tangent is not None]
     if len(tangents) == PARAMETERS:
         across, along = (tangent[:-PARAMETERS] for tangent in tangents)
         along = along * (parameters - foot.parameters)[1 - axis] / tangents[1][-1 - axis]
         weighted = shooter.weights(foot)[:-PARAMETERS] * across
-        yield foot.at(np.append(nodes + along - across * (weighted @ along) / (weighted @ across), parameters))
+        along -= across * (weighted @ along) / (weighted @ across)
+        yield (moved := foot.at(np.append(nodes + along, parameters)))
+    lap = shooter.record(parameters, moved.state, foot.name.length, shooter.start_time(foot))
+    guess = shooter.guess(parameters, lap.final, foot.name.length) if lap.outcome == Outcome.FINE else None
+    if guess and np.array_equal(guess.legs.guards, foot.legs.guards) and guess.has_itinerary_of(foot):
+        yield foot.at(guess.unknowns)

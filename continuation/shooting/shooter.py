@@ -223,7 +223,7 @@ class Shooter:
         if found is None:
             return None
         curve, tests = found
-        is_sound = min(tests[self._first_margin :].min(), tests[: self.system.size].min()) > -SAME_NODE
+        is_sound = min(tests[self._first_margin :].min(), tests[: self.system.size].min()) > -problem.JUST_PAST
         return curve if is_sound or not stops.unstable else None
 
     def shot_at(self, guess: Cycle) -> Shooting | None:

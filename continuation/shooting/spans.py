@@ -79,13 +79,14 @@ def _carry_on(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int)
 def end_of(shooter: Shooter, branch: Curve, side: int, axis: int) -> End:
     """How a branch ends at its first (side 0) or last (side 1) row."""
     end = branch.ends[side]
+    # A cycle that shrinks to a point has a multiplier of 1, and also meets its section ever more slowly.
+    if end.kind not in ("range", "start", "long-period") and is_at_rest(shooter, end.cycle):
+        return End("hopf", with_foot(shooter, branch.towards(side)))
     if end.kind in ("long-period", "stalled", "budget"):
         cycles = branch.towards(side)
         if end.kind == "long-period" or has_reached_limit(shooter, cycles):
             return End("long-period", limit_of(shooter, cycles))
         return End("canard", with_foot(shooter, cycles)) if is_canard(shooter, end.cycle) else end
-    if end.condition == FOLD and is_at_rest(shooter, end.cycle):
-        return End("hopf", with_foot(shooter, branch.towards(side)))
     return named_end(shooter, end, axis)
 
 

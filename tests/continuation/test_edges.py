@@ -160,3 +160,12 @@ def test_a_step_beyond_the_range_makes_no_region():
     plane = tongues(model, {"a": (-1.2, 1.2), "b": (-2.5, 1.5)}, max_period=7)
     assert all(region.branches for region in plane.regions)
     assert [region.word for region in plane.regions if covers(plane, region, 0, -1.5)] == ["LLR"]
+
+
+def test_a_start_just_past_a_border_is_not_followed_outwards():
+    """The fixed point 2p of the left piece is real only while p is negative."""
+    model = Model(map={"x": "x/2 + p if x < 0 else x/2 + p - 1"}, parameters={"p": 0})
+    shooter = Prospector(model, {"p": (-1, 1)}, None, 1, 10, silent).shooter
+    cycle = shooter.guess(np.array([-0.1, 0]), np.array([-0.2]), 1)
+    span = span_through(shooter, cycle.at(np.array([2e-6, 0, 1e-6, 0])), 0)
+    assert (span.lower, span.upper) == pytest.approx((-1, 0), abs=2e-6)
