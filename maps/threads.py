@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -21,5 +22,15 @@ def in_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     pool = ThreadPoolExecutor(core_count())
     try:
         yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile() -> Iterator[Callable[[Callable[[], object]], object]]:
+    """Offer jobs to a spare core until the block ends. They may be left undone, and their errors are dropped."""
+    pool = ThreadPoolExecutor(1)
+    try:
+        yield pool.submit if core_count() > 1 else lambda _: None
     finally:
         pool.shutdown(cancel_futures=True)

@@ -83,6 +83,9 @@ class Edge:
         return self.passes(other.points[rows] + headings / 2, headings, min(2 * ON_CURVE, 0.1 * other.length))
 
 
+Traced = tuple[Edge | None, list[Lead]]
+
+
 def _may_be_alike(a: str, b: str) -> bool:
     kinds = {a, b}
     return a == b or (not kinds.isdisjoint(BLURRED) and kinds <= {*BLURRED, "cycle-fold", "flip"})
@@ -116,6 +119,7 @@ class Edges:
     def __init__(self, shooter: Geometer, progress: Progress) -> None:
         self.shooter, self._progress = shooter, progress
         self.of: dict[Name, list[Edge]] = defaultdict(list)
+        self._early: dict[Cycle, Traced] = {}  # by the leads' orbits
         self._failed: list[Lead] = []
         self._middles: dict[Name, list[Floats]] = defaultdict(list)
         self._quadratic_control = shooter.control._replace(
@@ -133,23 +137,33 @@ class Edges:
         is_whole = all(key_of(self.shooter, lead.name) != key for lead in self.failed)
         return np.array(self._middles[key] * is_whole).reshape(-1, 2)
 
+    def _leads_of(self, span: Span) -> Iterator[Lead]:
+        across = np.array([1.0, 0.0] if span.axis else [0.0, -1.0])
+        for side, (end, heading) in enumerate(zip(span.ends, (across, -across), strict=True)):
+            if (condition := edge_at(end)) is not None:
+                is_birth = self._is_birth(span, side, condition)
+                yield Lead(span.name, end.kind, end.cycle, condition, heading, is_birth=is_birth)
+
+    def trace_early(self, span: Span) -> None:
+        """Save `trace_from` some work, in another thread. Glued steps are many, and their borders quick to trace."""
+        if not span.curves and not self.of.get(key_of(self.shooter, span.name)):
+            for lead in (lead for lead in self._leads_of(span) if lead.kind == "border"):
+                self._early[lead.cycle] = self._trace(lead)
+
     def trace_from(self, spans: list[Span]) -> None:
         """Trace the edges through the ends of steps, and all that those lead to."""
-        leads = []
+        leads: list[Lead] = []
         for span in spans:
             middle = self.scaled((span.ends[0].cycle.parameters + span.ends[1].cycle.parameters) / 2)
             self._middles[key_of(self.shooter, span.name)] += [middle] * bool(span.curves)
-            across = np.array([1.0, 0.0] if span.axis else [0.0, -1.0])
-            for side, (end, heading) in enumerate(zip(span.ends, (across, -across), strict=True)):
-                if (condition := edge_at(end)) is not None:
-                    is_birth = self._is_birth(span, side, condition)
-                    leads.append(Lead(span.name, end.kind, end.cycle, condition, heading, is_birth=is_birth))
+            leads += self._leads_of(span)
         added: list[Edge] = []
         while leads := [lead for lead in leads if not self._is_known(lead)] or [*self._leads_past_dead_ends(added)]:
             # A fold at a corner goes last, when it is known whether the corner is a pinch.
             waiting = [lead for lead in leads if not _may_be_a_pinch(lead)] or leads
             leads = [lead for lead in leads if _may_be_a_pinch(lead) and waiting is not leads]
-            for done, (lead, (edge, onward)) in enumerate(zip(waiting, in_threads(self._trace, waiting), strict=True)):
+            traced = in_threads(lambda lead: self._early.pop(lead.cycle, None) or self._trace(lead), waiting)
+            for done, (lead, (edge, onward)) in enumerate(zip(waiting, traced, strict=True)):
                 self._progress("Tracing borders", done + 1, len(waiting))
                 if edge is None:
                     self._failed.append(lead)
@@ -240,7 +254,7 @@ class Edges:
                 return finished(self.shooter, curve, stops) if stops.crawling else curve
         return None
 
-    def _trace(self, lead: Lead) -> tuple[Edge | None, list[Lead]]:
+    def _trace(self, lead: Lead) -> Traced:
         """The edge through a lead, and further leads: where it was cut, and from beyond it if the orbit survives."""
         whole = self._follow(lead)
         if whole is None:

@@ -5,6 +5,7 @@ missing between two others, bisection hunts for it; and just past each end, simu
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import groupby, pairwise
@@ -45,7 +46,9 @@ class _Anchor:
 class Line:
     """The steps found as parameter `axis` runs through its range, with the other at `level`."""
 
-    def __init__(self, prospector: Prospector, axis: int, level: float = 0.0) -> None:
+    def __init__(
+        self, prospector: Prospector, axis: int, level: float = 0.0, on_step: Callable[[Span], object] = lambda _: None
+    ) -> None:
         self.prospector, self.shooter, self.axis, self.level = prospector, prospector.shooter, axis, level
         self.spans: list[Span] = []
         self.missing: set[Fraction] = set()  # rotations that lie between two that were found, and were not
@@ -58,6 +61,7 @@ class Line:
         self._hunted: set[tuple[Fraction, float, float]] = set()
         self._outside: set[Fraction] = set()
         self._unprobed: list[Span] = []
+        self._on_step = on_step
 
     def search(self, hints: tuple[Sample, ...] = ()) -> "Line":
         """Find the steps. `hints` are attractors on the line that are already known."""
@@ -113,6 +117,7 @@ class Line:
                 return False
         kin.append(span)
         self.spans.append(span)
+        self._on_step(span)
         self._unprobed += [span] * (bool(span.curves) and not self._adds_periods(span))
         self.prospector.progress("Finding steps", len(self.spans), None)
         return True

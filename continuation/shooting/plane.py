@@ -7,6 +7,7 @@ region holds, or a rotation that no region has, sends the search along another l
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from fractions import Fraction
+from functools import partial
 from itertools import islice, product
 
 import numpy as np
@@ -18,6 +19,7 @@ from continuation.shooting.outlines import is_inside, rings_of
 from continuation.shooting.prospecting import Prospector, Sample
 from continuation.shooting.spans import span_through
 from maps.farey import fractions_between
+from maps.threads import meanwhile
 from maps.words import Name
 from systems.flow.state import Outcome
 from systems.jit import Floats
@@ -145,7 +147,9 @@ class Plane:
         self._searched.add(line)
         axis, place = line
         hints = tuple(sample for number, sample in self.strays.items() if line in self._lines_through(number))
-        found = Line(self.prospector, axis, self.levels[1 - axis, place]).search(hints)
+        level, early = self.levels[1 - axis, place], self.edges.trace_early
+        with meanwhile() as offer:
+            found = Line(self.prospector, axis, level, lambda span: offer(partial(early, span))).search(hints)
         spans = [span for span in found.spans if span.curves or span.ends[0].condition is not None]
         for span in spans:
             self.names.setdefault(key_of(self.shooter, span.name), span.name)
