@@ -33,6 +33,7 @@ class Search(NamedTuple):
     near: float  # how nearly, for the size of the state, an orbit must repeat before Newton's method is tried
     highest_count: float
     rough: float  # the integrator's tolerance, except where an orbit is being closed
+    fires: bool  # A given start is any state, and not a point of the map, so a reset whose condition holds there fires.
     anchor: Floats
     point: Floats
     vector: Floats
@@ -268,7 +269,7 @@ def _start(walker: Walker, state: Floats, firing: bool) -> Outcome:
 def _settle_cell(walker: Walker, search: Search, cells: Cells, cell: int) -> None:
     flow, state = walker.flow, cells.states[cell]
     length, rotation, exponent, search.elapsed = 0, np.nan, np.nan, 0.0
-    outcome = _start(walker, state, not flow.code.autonomous or np.isnan(state[0]))
+    outcome = _start(walker, state, search.fires or not flow.code.autonomous or np.isnan(state[0]))
     if outcome == Outcome.FINE:
         tabulate(flow, walker.windows)
         if walker.windows.used:

@@ -38,6 +38,7 @@ class Effort:
     near: float
     highest_count: float = math.inf
     is_rough: bool = False  # Any attractor will do, so the way to it is integrated less exactly than it is.
+    fires: bool = False
 
     @classmethod
     def faithful(cls, max_period: int) -> "Effort":
@@ -104,6 +105,12 @@ class Stroboscope:
             progress("cells", done, count)
         return cells
 
+    def fired(self, values: Floats, starts: Floats) -> Floats:
+        """Arbitrary states, after the resets that a simulation would begin with, lest one stay past a threshold."""
+        if not (self.code.autonomous and self.system.equations.resets):
+            return starts
+        return self.settle(values, Effort(0, 0, 0, 0.0, fires=True), starts).states
+
     def record(self, values: Sequence[float] | Floats, state: Floats, iterations: int, time: float = 0.0) -> Record:
         """Iterate from a point of the map. From a state at any other `time`, start at the next such point."""
         n, counts, room = self.system.size, np.zeros(iterations, dtype=np.int64), FIRST_ROOM * iterations
@@ -146,8 +153,8 @@ class Stroboscope:
         is_exact = self.code.discrete or (self.code.affine and self.code.monotone)  # whatever the tolerance
         rough = ROUGH_TOLERANCE if effort.is_rough and not is_exact else TOLERANCE
         anchor, point, vector, peaks = np.zeros((4, n))
-        matrix, scratch = np.zeros((2, n, n))
-        return Search(*limits, rough, anchor, point, vector, peaks, matrix, scratch, np.zeros(n, dtype=np.int64))
+        (matrix, scratch), pivots = np.zeros((2, n, n)), np.zeros(n, dtype=np.int64)
+        return Search(*limits, rough, effort.fires, anchor, point, vector, peaks, matrix, scratch, pivots)
 
 
 def _has_windows(system: System, code: Code) -> bool:

@@ -17,12 +17,13 @@ from continuation.cycles.problem import Collocation, holding, holding_mode
 from continuation.cycles.starts import SAME_RATE, hopf_wave, takens_loop
 from continuation.cycles.variational import CycleCurve
 from continuation.engine import Point
-from continuation.family import Landmark, Seed, Task, Trace
+from continuation.family import Landmark, Options, Seed, Task, Trace
 from systems.jit import Floats
 from systems.system import System
 
 # The sizes at which a curve is sought beside the point where its orbit is born, as shares of a natural size.
 BIRTH_SIZES = (0.05, 0.015)
+PLANE_WORK = 1000  # intervals linearized for each of `max_steps`, weighted by their size: about a minute in all
 SLAVED = 5.0  # a ratio of rates
 OFF_RESONANCE = 1e-3  # in the cosine of a torus bifurcation's angle
 NEAR = 1e-3  # A curve must pass within this share of the ranges of the slice's point that seeds it.
@@ -34,6 +35,7 @@ class CycleCurves:
     def __init__(self, system: System, task: Task) -> None:
         self.system, self.task, self.field = system, task, Field.plain(system)
         self.paths: list[Path] = []
+        self.work = 0.0
 
     def search(self) -> Iterator[Seed]:
         """A curve whose period grows without bound has come to lie along a homoclinic curve, however short."""
@@ -46,6 +48,8 @@ class CycleCurves:
                     yield from self.seeds_at(loop)
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
+        if isinstance(landmark.solution, Cycle) and self._is_left_out(landmark, landmark.solution):
+            return
         parameters = self.task.parameters_at(landmark)
         state, cycle = landmark.vector, landmark.solution
         if isinstance(cycle, Cycle):
@@ -69,6 +73,7 @@ class CycleCurves:
     def follow(self, seed: Seed) -> Trace | None:
         curve, point = seed.solution
         self.paths.append(Path(curve, curve.trace(point)))
+        self.work += (curve.earlier_work + curve.work) * max(curve.field.size / 4, 1.0) ** 2
         return self.paths[-1].trace
 
     def _from_cycle(self, landmark: Landmark, cycle: Cycle) -> Iterator[tuple[Collocation, Point | None]]:
@@ -93,6 +98,17 @@ class CycleCurves:
                 yield curve, curve.fit(curve.guess(cycle, (cosine * (1 - OFF_RESONANCE),)), holding(-3))
         elif kind == "generalized-flip" and not is_end(landmark, "cycle-fold"):
             yield from self._from_generalized_flip(cycle)
+
+    def _is_left_out(self, landmark: Landmark, cycle: Cycle) -> bool:
+        """Cascades and chains of resonances have no end, so they get only so much work. The main curves all go on."""
+        is_minor = cycle.doublings > 0 or landmark.kind in ("resonance", "generalized-flip")
+        if is_minor and self.work > PLANE_WORK * max(self.task.options.max_steps, Options.max_steps):
+            self.task.warn(
+                "The work allowed for a plane ran out, so some curves of doubled cycles, and some that leave "
+                "resonances and generalized flips, are missing. Narrow the ranges, or raise max_steps."
+            )
+            return True
+        return False
 
     def _fold_type(self, nodes: Floats, parameters: Floats) -> type[CycleCurve]:
         """By areas, if all along the orbit every direction but two decays far faster than those change."""

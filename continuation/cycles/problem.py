@@ -63,7 +63,7 @@ class Collocation(Tracer):
         super().__init__(task, kind, field.system.model.variables, control)
         self.field, self.size = field, field.system.size
         self.signed = self.size  # how many variables are resolved relative to their values, if they keep their sign
-        self.work = 0  # intervals linearized
+        self.work = self.earlier_work = 0  # intervals linearized in this direction, and before it
         self.spans = task.spans
         self.mesh_tolerance = MESH_TOLERANCE * math.sqrt(task.options.tolerance / Options.tolerance)
         self.scales = np.ones(field.size + field.scalars)
@@ -149,7 +149,7 @@ class Collocation(Tracer):
         if self._first is None:
             self._first = self.reach, self.scales.copy(), self.sizes.copy(), self.local, self._weights
         self.reach, self.scales[:], self.sizes[:], self.local, self._weights = self._first
-        self.work = 0
+        self.work, self.earlier_work = 0, self.earlier_work + self.work
         self._largest = LARGEST * np.maximum(self.scales[: self.size], self.task.scales)
 
     def loads(self, u: Floats) -> Floats:

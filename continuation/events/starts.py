@@ -57,7 +57,7 @@ class Search:
         self._settle(self.values)
         for attempt in range(OTHER_STARTS):
             values = self.values[attempt::OTHER_STARTS]
-            self._settle(values, self._scattered(len(values), attempt))
+            self._settle(values, self._scattered(values, attempt))
         return list(self.runs)
 
     def go_on(self, run: Cells) -> list[Cells]:
@@ -80,14 +80,15 @@ class Search:
             values += list(start + (np.arange(count) + self._random.uniform(0.3, 0.7)) / count * (end - start))
         return [self._settle(np.array(values)[:, None])] if values else []
 
-    def _scattered(self, count: int, spread: float) -> Floats:
+    def _scattered(self, values: Floats, spread: float) -> Floats:
         """Points of the attractors, moved at random by up to `spread` times the variables' sizes."""
         run, scales = self.runs[0], self.tracker.scales
         known = run.states[run.outcomes == Outcome.FINE]
         if not len(known):
             known, spread = np.nan_to_num(self.tracker.system.arguments(self.values[0])[None, : len(scales)]), 1.0
-        starts = known[self._random.integers(len(known), size=count)]
-        return starts + spread * scales * self._random.uniform(-1, 1, starts.shape)
+        starts = known[self._random.integers(len(known), size=len(values))]
+        starts = starts + spread * scales * self._random.uniform(-1, 1, starts.shape)
+        return self.tracker.stroboscope.fired(values, starts)
 
     def attractors(self, runs: list[Cells], looks_known: Callable[[float, Floats, int], bool]) -> Iterator[Cycle]:
         """The shortest first, so that a doubled orbit is reached from its flip."""
@@ -104,7 +105,7 @@ class Search:
             self.task.tick()
             count = SCATTERED[tracker.code.discrete]
             spreads = np.geomspace(0.3, 10 if tracker.code.discrete else 1.5, count)
-            starts = [self._scattered(1, spread)[0] for spread in spreads] + self._wandering(run, k)
+            starts = [self._scattered(run.values[k : k + 1], spread)[0] for spread in spreads] + self._wandering(run, k)
             for length in NEWTON_LENGTHS:
                 for start in starts if length == 1 or tracker.code.discrete else self._wandering(run, k, length):
                     if cycle := self._corrected(run.values[k], start, length):

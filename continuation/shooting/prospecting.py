@@ -146,6 +146,7 @@ class Prospector:
             if attempt:
                 spread = np.where(self.stroboscope.is_angle, self.shooter.scales, attempt * (high - low))
                 starts += spread * self._random.uniform(-0.5, 0.5, size=starts.shape)
+                starts = self.stroboscope.fired(points[:, : len(self.names)], starts)
             found += self.probe(points, starts, self.seeding_effort)
         return found
 
@@ -174,9 +175,13 @@ class Prospector:
         return confirmed and confirmed + irregular
 
     def is_irregular(self, sample: Sample) -> bool:
-        """Whether a sample did not repeat, and no rotation says what lies around it."""
+        """Whether a sample did not repeat, and no rotation says what lies around it.
+
+        A whole one says nothing, as when a reset is a kick that comes once in every period.
+        """
         is_unsettled = sample.outcome == Outcome.FINE and not sample.length
-        return is_unsettled and (sample.rotation is None or sample.is_chaotic)
+        is_whole = sample.rotation is not None and sample.rotation.denominator == 1 and self.shooter.system.size > 1
+        return is_unsettled and (sample.rotation is None or is_whole or sample.is_chaotic)
 
     def note_irregular(self, sample: Sample, spacing: float) -> None:
         self._irregular = max(self._irregular, (spacing, self.place(sample.parameters)))

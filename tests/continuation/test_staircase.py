@@ -199,3 +199,21 @@ def test_the_logistic_maps_windows_end_in_flips():
     assert [step.ends for step in steps] == [("range", "flip"), ("flip", "flip"), ("cycle-fold", "flip")]
     assert_allclose([step.lower for step in steps], [2, 3, 1 + math.sqrt(8)], rtol=1e-8)
     assert_allclose([step.upper for step in steps[:2]], [3, 1 + math.sqrt(6)], rtol=1e-9)
+
+
+def test_no_step_has_a_cell_that_stays_past_its_threshold():
+    """Started there it would fire at once. Two cells that inhibit each other so weakly both keep firing."""
+    resets = [
+        {"when": "a >= 1", "set": {"a": 0, "b": "b - 0.15"}},
+        {"when": "b >= 1", "set": {"b": 0, "a": "a - 0.15"}},
+    ]
+    pair = Model(ode={"a": "I - a", "b": "1.5 - b"}, parameters={"I": 2}, reset=resets, start={"b": 0.3})
+    assert [step.length for step in staircase(pair, {"I": (1.3, 2.2)}, max_period=3).steps] == [2, 3]
+
+
+def test_motion_that_never_locks_is_reported_although_every_period_has_its_one_kick():
+    ode = {"x": "5*x*(1 - x^2 - y^2) - 2*pi*y", "y": "5*y*(1 - x^2 - y^2) + 2*pi*x"}
+    kick = {"when": "pulse(T, 0.5) > 0.5", "set": {"x": "x + 0.6"}}
+    model = Model(ode=ode, parameters={"T": 1}, forcing={"period": "T"}, reset=[kick], start={"x": 1})
+    (warning,) = staircase(model, {"T": (0.7, 1)}, max_period=4).warnings
+    assert "Windows there" in warning

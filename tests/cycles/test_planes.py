@@ -136,3 +136,11 @@ def test_a_curve_of_canard_folds_is_traced_once():
     marks = [point.parameters["I"] for point in found.special if point.kind == "mark" and point.on == "cycle-fold"]
     assert [curve.ends for curve in curves(found, "cycle-fold")] == [("bautin", "bautin")]
     assert sorted(marks) == pytest.approx([0.031594342389, 0.21122047243], abs=1e-10)
+
+
+def test_a_plane_that_runs_out_of_work_keeps_its_main_curves_and_says_so(monkeypatch):
+    monkeypatch.setattr("continuation.cycles.curve_family.PLANE_WORK", 0)
+    ode = {"x": "x*(1 - x^2 - y^2) - (5 + a)*y + b*cos(5*t)", "y": "y*(1 - x^2 - y^2) + (5 + a)*x + b*sin(5*t)"}
+    found = plane(ode, {"a": (0.1, 1), "b": (0.1, 1)}, forcing={"period": "2*pi/5"})
+    assert sorted(branch.kind for branch in found.branches) == ["cycle-fold", "torus"]
+    assert "work allowed for a plane ran out" in " ".join(found.warnings)
