@@ -48,11 +48,11 @@ class CycleCurves:
                     yield from self.seeds_at(loop)
 
     def seeds_at(self, landmark: Landmark) -> Iterator[Seed]:
-        if isinstance(landmark.solution, Cycle) and self._is_left_out(landmark, landmark.solution):
-            return
         parameters = self.task.parameters_at(landmark)
         state, cycle = landmark.vector, landmark.solution
         if isinstance(cycle, Cycle):
+            if self._is_left_out(landmark, cycle):
+                return
             starts = self._from_cycle(landmark, replace(cycle, parameters=parameters))
         elif landmark.kind == "bogdanov-takens" and not is_end(landmark, "homoclinic"):
             starts = self._from_takens(state, parameters)
@@ -73,7 +73,7 @@ class CycleCurves:
     def follow(self, seed: Seed) -> Trace | None:
         curve, point = seed.solution
         self.paths.append(Path(curve, curve.trace(point)))
-        self.work += (curve.earlier_work + curve.work) * max(curve.field.size / 4, 1.0) ** 2
+        self.work += (curve.earlier_work + curve.work) * curve.interval_cost
         return self.paths[-1].trace
 
     def _from_cycle(self, landmark: Landmark, cycle: Cycle) -> Iterator[tuple[Collocation, Point | None]]:

@@ -121,7 +121,7 @@ class Cycles:
         if behind == "branch-point":
             self.junctions.taken.append(problem.heading(problem.record(point), point.tangent)[:2])
         trace = problem.trace(point, behind)
-        self.pruning.work += problem.work * max(self.field.size / 4, 1.0) ** 2
+        self.pruning.work += problem.work * problem.interval_cost
         if behind and seed.origin:
             trace.landmarks.insert(0, seed.origin)
         if behind and np.ptp(trace.branch.points[self.name]) < ON_LEVEL * problem.spans[0] and self._is_on_bound(point):

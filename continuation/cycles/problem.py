@@ -64,6 +64,7 @@ class Collocation(Tracer):
         self.field, self.size = field, field.system.size
         self.signed = self.size  # how many variables are resolved relative to their values, if they keep their sign
         self.work = self.earlier_work = 0  # intervals linearized in this direction, and before it
+        self.interval_cost = max(field.size / 4, 1.0) ** 2
         self.spans = task.spans
         self.mesh_tolerance = MESH_TOLERANCE * math.sqrt(task.options.tolerance / Options.tolerance)
         self.scales = np.ones(field.size + field.scalars)

@@ -20,6 +20,7 @@ from continuation.shooting.cycles import Cycle, tangent_of
 from continuation.shooting.limits import is_canard
 from continuation.shooting.outlines import nearest_on
 from continuation.shooting.shooter import End
+from continuation.shooting.sides import share_a_node
 from maps.settling import Cells
 from systems.jit import Floats
 
@@ -278,7 +279,7 @@ def _is_same(tracker: Tracker, a: Cycle, b: Cycle) -> bool:
     if abs(a.parameters[0] - b.parameters[0]) > SAME_PLACE * tracker.ranges[0]:
         return False
     if not tracker.is_uneventful(a):
-        return tracker.share_a_node(a, b)
+        return share_a_node(tracker, a, b)
     if abs(a.period / b.period - 1) > SAME_ORBIT:
         return False
     first, second = (courses.signature(tracker, cycle, outline(tracker, cycle)) for cycle in (a, b))

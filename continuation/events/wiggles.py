@@ -8,8 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import Polynomial
-from scipy.interpolate import KroghInterpolator
+from numpy.polynomial import Polynomial, polynomial
 
 from continuation.events.tracker import Tracker
 from continuation.shooting.cycles import Cycle, tangent_of
@@ -68,7 +67,7 @@ def _timed(tracker: Tracker, cycle: Cycle, along: int, earlier: list[_Graze]) ->
 def _fit(grazes: list[_Graze], time: float) -> Floats:
     """The unknowns and the period."""
     values = [np.append(graze.cycle.unknowns, graze.cycle.period) for graze in grazes]
-    return KroghInterpolator([graze.time for graze in grazes], values)(time)
+    return polynomial.polyfit([graze.time - time for graze in grazes], values, len(grazes) - 1)[0]
 
 
 def _extend(tracker: Tracker, grazes: list[_Graze], time: float, along: int, normal: Floats) -> bool:

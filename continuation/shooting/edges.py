@@ -16,6 +16,7 @@ from continuation.shooting.outlines import JOINED, nearest_on
 from continuation.shooting.problem import Stops
 from continuation.shooting.relay import finished, limit_curve, may_crawl
 from continuation.shooting.shooter import NOISE, Curve, End
+from continuation.shooting.sides import orbit_across, orbit_past
 from continuation.shooting.spans import Span, is_same_orbit
 from maps.threads import in_threads
 from maps.words import Name
@@ -181,7 +182,7 @@ class Edges:
                 if not self.shooter.is_margin(end.condition) or self._is_known(corner) or self._is_closed(corner):
                     continue
                 tangent = way * edge.curve.tangents[edge.rows[side]]
-                found = self.shooter.past(end, tangent if side else -tangent, condition)
+                found = orbit_past(self.shooter, end, tangent if side else -tangent, condition)
                 if found and is_same_orbit(self.shooter, found.cycle.name, edge.name):
                     yield Lead(edge.name, edge.kind, found.cycle, condition, tangent[-2:] / self.shooter.ranges)
 
@@ -297,7 +298,8 @@ class Edges:
         branch = shooter.orbit_at(cycle, axis)
         if branch is None or branch.cycle.tangent is None:
             return []
-        found = shooter.across(End(lead.kind, cycle, lead.condition), np.sign(outwards[axis]) * branch.cycle.tangent)
+        leaving = np.sign(outwards[axis]) * branch.cycle.tangent
+        found = orbit_across(shooter, End(lead.kind, cycle, lead.condition), leaving)
         if found is None or found.stability < -NOISE or not is_same_orbit(shooter, found.cycle.name, lead.name):
             return []
         condition = shooter.tightest_margin(found)

@@ -69,11 +69,13 @@ def _equilibrium_near(shooter: Shooter, state: Floats, cycle: Cycle) -> Floats |
 
 def is_at_rest(shooter: Shooter, cycle: Cycle) -> bool:
     """Whether a cycle of an autonomous flow has shrunk onto an equilibrium."""
+    if shooter.stroboscope.section is None:
+        return False
     system = shooter.system
     arguments = system.arguments(cycle.parameters[: len(system.free)])
     arguments[: system.size] = cycle.state
     travel = np.abs(system.field(arguments)[0] / shooter.scales).max() * cycle.period
-    return shooter.stroboscope.section is not None and travel < SHRUNK
+    return travel < SHRUNK
 
 
 def limit_of(shooter: Shooter, cycles: Sequence[Cycle]) -> Cycle:

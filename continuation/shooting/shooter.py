@@ -28,12 +28,9 @@ from systems.jit import Floats, Integers
 
 NOISE = 1e-7  # Margins and multipliers are trusted to this: at long periods true margins lie far below rounding.
 TOLERANCE = 1e-9
-BEYOND = (1e-6, 1e-4)  # how far past a border the true system is asked for the next itinerary
-PAST = (1e-3, 1e-2)  # and how far past one a curve is taken up again
 ASIDE = np.array([3e-12, 5e-12])  # of each range
 AT_BOUND = 2e-6
 CALL_WORK = 1000  # what the interpreter adds to each call
-SAME_NODE = 1e-5
 CONDITION_NAMES = {
     FOLD: "cycle-fold",
     FLIP: "flip",
@@ -274,54 +271,6 @@ class Shooter:
             multipliers = sorted(multipliers[:4], key=lambda mu: abs(mu.imag))
         crossing = multipliers[0]
         return TORUS if abs(crossing.imag) > 1e-3 else FOLD if crossing.real > 0 else FLIP
-
-    def across(self, end: End, outwards: Floats) -> Solved | None:
-        """The orbit at a border with the itinerary that the true system gives it beyond, if it has one there.
-
-        `outwards` is the tangent that leaves the old itinerary. The new orbit may be real on either side.
-        """
-        old = end.cycle
-        leg = self.margin_at(end.condition or 0)[0]
-        for distance in BEYOND:
-            beyond = old.at(old.unknowns + distance * outwards)
-            guess = self._retrace(beyond, old, leg)
-            if guess is not None and not guess.has_itinerary_of(old):
-                found = self.orbit_at(guess.at(np.append(guess.unknowns[:-PARAMETERS], old.parameters)))
-                return found if found and found.margin > -SAME_NODE and self.share_a_node(found.cycle, old) else None
-        return None
-
-    def past(self, end: End, outwards: Floats, condition: int) -> Solved | None:
-        """A little beyond a border, the orbit of the true system's itinerary for which a condition still holds."""
-        old, axis = end.cycle, int(np.abs(outwards[-PARAMETERS:] / self.ranges).argmax())
-        leg = self.margin_at(end.condition or 0)[0]
-        for distance in PAST:
-            guess = self._retrace(old.at(old.unknowns + distance * outwards), old, leg)
-            found = guess and not guess.has_itinerary_of(old) and self.solve(guess, condition, axis)
-            if found and min(found.margin, found.stability) > -NOISE:
-                return found
-        return None
-
-    def _retrace(self, beyond: Cycle, old: Cycle, leg: int) -> Cycle | None:
-        laps, count = old.legs.laps, len(old.legs.laps)
-        if self.code.discrete:
-            return self.guess(
-                beyond.parameters, beyond.legs.nodes[leg - (leg % 2 if laps[0] == 0 else 0), :-1], old.name.length
-            )
-        first = (leg + 1 + count // 2) % count  # as far as can be from the event in question
-        beyond = Cycle(beyond.legs, beyond.parameters, old.symbols, old.name, period=old.period)
-        time = self.start_time(beyond, first)
-        return self.guess(beyond.parameters, beyond.legs.nodes[first, :-1], old.name.length, time)
-
-    def share_a_node(self, a: Cycle, b: Cycle) -> bool:
-        """Whether two corrected orbits with events of their own, at the same parameters, are one."""
-        offsets = np.abs(a.legs.nodes[:, None, :-1] - b.legs.nodes[None, :, :-1]) / self.scales
-        offsets = np.where(self.stroboscope.is_angle, np.abs(offsets - np.round(offsets)), offsets)
-        near = offsets.max(axis=2) < SAME_NODE
-        if self.code.forced:
-            times = [np.array([self.start_time(c, k) for k in range(len(c.legs.laps))]) for c in (a, b)]
-            lag = (times[0][:, None] - times[1]) * a.name.length / a.period
-            near &= np.abs(lag - np.round(lag)) < SAME_NODE
-        return bool(near.any() and abs(a.period - b.period) < SAME_NODE * a.period)
 
     def _run(
         self, guess: Cycle, condition: int, held: int | Floats, signs: Floats, stops: Stops, control: Control

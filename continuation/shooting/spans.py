@@ -12,6 +12,7 @@ from continuation.shooting.cycles import Cycle
 from continuation.shooting.legs import ARRIVAL
 from continuation.shooting.limits import has_reached_limit, is_at_rest, is_canard, limit_of, with_foot
 from continuation.shooting.shooter import AT_MARGINS, NOISE, Curve, End, Shooter, Solved, hold
+from continuation.shooting.sides import orbit_across
 from maps.words import Name
 
 MOST_ITINERARIES = 400  # on each side of a span's first
@@ -68,7 +69,7 @@ def _carry_on(shooter: Shooter, curve: Curve, side: int, sign: float, axis: int)
     end = curve.ends[side]
     if not shooter.is_margin(end.condition):
         return None
-    found = shooter.across(end, sign * curve.tangents[side])
+    found = orbit_across(shooter, end, sign * curve.tangents[side])
     if found is None or found.stability < -NOISE or not is_same_orbit(shooter, found.cycle.name, end.cycle.name):
         return None
     onward = shooter.follow(found.cycle, hold(1 - axis), axis, np.array([sign]))
